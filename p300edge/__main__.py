@@ -1,0 +1,3 @@
+from p300edge.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Cost, latency and accuracy: measuring and reporting them."""

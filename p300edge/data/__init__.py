@@ -1,0 +1,1 @@
+"""Recordings: readers, the simulator, signal quality and epochs."""

@@ -1,0 +1,128 @@
+"""Designs a front end and scales it to a wearer's calibration. It never reads a label."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import butter
+
+from p300edge.data.filtering import filter_signal
+from p300edge.data.recording import Recording
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import (
+    COEFFICIENT_BITS,
+    COUNTS_PER_UV,
+    GAIN_BITS,
+    LEVELS_PER_SIGMA,
+    OUTPUT_BITS,
+    FrontEnd,
+)
+
+_MEDIAN_TO_SIGMA = 1.4826
+_MAX_ROWS = 100_000  # of the signal behind a median
+_FLAT_LEVEL = 16  # the filter's own rounding stays below this
+_MAX_GAIN = 2**31 - 1
+
+
+def design_front_end(
+    recordings: Sequence[Recording],
+    *,
+    band_hz: tuple[float, float] = (1.0, 20.0),
+    window_s: float = 0.8,
+    decimation: int = 1,
+    clip_sigma: float = 3.5,
+    common_average: bool = False,
+) -> FrontEnd:
+    """A Butterworth high-pass of order 2 and low-pass of order 4, scaled to the recordings.
+
+    Ready-made epochs keep their shape and are not filtered. `to_float` of the result gives each
+    channel in robust deviations.
+    """
+    first = recordings[0]
+    n_channels = len(first.channels)
+    clip = round(clip_sigma * LEVELS_PER_SIGMA)
+    filtered = first.epoch_samples is None
+    front_end = FrontEnd(
+        channels=first.channels,
+        rate_hz=first.rate_hz,
+        samples=first.epoch_samples or max(1, round(window_s * first.rate_hz / decimation)),
+        decimation=decimation if filtered else 1,
+        band_hz=band_hz if filtered else None,
+        sections=_sections(band_hz, first.rate_hz) if filtered else np.zeros((0, 3), np.int32),
+        common_average=common_average,
+        counts_per_uv=COUNTS_PER_UV,
+        gain=np.ones(n_channels, np.int32),
+        clip=clip,
+        multiplier=np.full(n_channels, round(127 * 2**OUTPUT_BITS / clip), np.int32),
+        offset=np.zeros(n_channels, np.int32),
+        scale=float(np.float32(clip / LEVELS_PER_SIGMA / 127)),
+    )
+    return scale_front_end(front_end, recordings)
+
+
+def scale_front_end(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd:
+    """Sets each channel's gain from its robust deviation over the flashes, or over all the signal.
+
+    A flat channel gets the median gain of the others, so that it does no harm if it comes back.
+    """
+    rows = [_rows(recording, front_end.span, len(recordings)) for recording in recordings]
+    pairs = list(zip(recordings, rows, strict=True))
+    raw = np.concatenate([recording.signal_uv[at] for recording, at in pairs])
+    if front_end.band_hz is not None:
+        raw = raw - np.concatenate([r.signal_uv[np.maximum(at - 1, 0)] for r, at in pairs])
+    rough_uv = np.abs(np.nan_to_num(raw, posinf=0, neginf=0), dtype=np.float64)
+    rough_uv = np.quantile(rough_uv, 0.75, axis=0)
+    alive = rough_uv > 0
+    if not alive.any():
+        raise P300EdgeError(
+            f"every channel of {recordings[0].name} is flat; check the electrodes and record again"
+        )
+    rough_uv[~alive] = np.median(rough_uv[alive])
+    if front_end.band_hz is None:
+        unit = 2.0 ** (11 - np.ceil(np.log2(np.median(rough_uv))))
+        front_end = replace(front_end, counts_per_uv=float(unit))
+
+    # The deviation is measured through the integer filter itself, so the first gain is a guess.
+    gain = LEVELS_PER_SIGMA * 2**GAIN_BITS / (rough_uv * front_end.counts_per_uv)
+    for _ in range(4):
+        front_end = replace(front_end, gain=_as_gain(gain))
+        levels = np.concatenate([filter_signal(front_end, r.signal_uv)[at] for r, at in pairs])
+        median = np.median(np.abs(levels.astype(np.float32)), axis=0).astype(np.float64)
+        gain = front_end.gain * (LEVELS_PER_SIGMA / _MEDIAN_TO_SIGMA / np.maximum(median, 4))
+        if ((median > 128) & (median < 2**14))[alive].all():
+            break
+    alive &= median > _FLAT_LEVEL
+    if alive.any():
+        gain[~alive] = np.median(gain[alive])
+    return replace(front_end, gain=_as_gain(gain))
+
+
+def _as_gain(gain: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint(gain), 1, _MAX_GAIN).astype(np.int32)
+
+
+def _rows(recording: Recording, span: int, n_recordings: int) -> np.ndarray:
+    """An even sample of the rows that lie within an epoch; of all rows if there is no flash."""
+    n_samples, onsets = len(recording.signal_uv), recording.flashes.onset
+    covered = np.full(n_samples, len(onsets) == 0)
+    for onset in onsets:
+        covered[onset : onset + span] = True
+    rows = np.flatnonzero(covered)
+    wanted = max(1, _MAX_ROWS // n_recordings)
+    return rows if len(rows) <= wanted else rows[np.linspace(0, len(rows) - 1, wanted).astype(int)]
+
+
+def _sections(band_hz: tuple[float, float], rate_hz: float) -> np.ndarray:
+    low, high = band_hz
+    if not 0 < low < high < rate_hz / 2:
+        raise P300EdgeError(
+            f"a band of {low:g} to {high:g} Hz does not fit a rate of {rate_hz:g} Hz; "
+            f"choose edges between 0 and {rate_hz / 2:g} Hz, the lower first"
+        )
+    ((b0, _, _, _, a1, a2),) = butter(2, low, "highpass", fs=rate_hz, output="sos")
+    sections = [(b0, -a1, -a2)]
+    for *_, a1, a2 in butter(4, high, "lowpass", fs=rate_hz, output="sos"):
+        sections.append(((1 + a1 + a2) / 4, -a1, -a2))  # unit gain at 0 Hz for each section
+    return np.rint(np.array(sections) * 2**COEFFICIENT_BITS).astype(np.int32)

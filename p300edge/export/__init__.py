@@ -1,0 +1,1 @@
+"""Writers of ONNX, TFLite, C and the bundle that holds them."""

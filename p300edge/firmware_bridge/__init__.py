@@ -1,0 +1,1 @@
+"""Reference firmware, the Cortex-M simulator and the serial link."""

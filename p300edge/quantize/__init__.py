@@ -1,0 +1,1 @@
+"""From a float model to the integer graph: tracing, rewrites, QAT and lowering."""

@@ -1,0 +1,1 @@
+"""Float models, classical detectors and the recipes that fit them."""

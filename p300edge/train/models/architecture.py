@@ -1,0 +1,60 @@
+"""What the trainer needs to know of a network besides its layers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor, nn
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperRecipe:
+    """How a paper trains its network: Adam, with decoupled weight decay where that is set.
+
+    Attributes:
+        passes: Over the training epochs.
+        patience: Passes without a better validation loss before stopping, or None for no stop.
+        pass_decay: The learning rate is multiplied by this after each pass.
+        max_norms: For a layer's name, the limit on the norm of each output's weights.
+    """
+
+    passes: int
+    batch_size: int
+    learning_rate: float = 1e-3
+    weight_decay: float = 0.0
+    patience: int | None = None
+    pass_decay: float = 1.0
+    max_norms: tuple[tuple[str, float], ...] = ()
+
+
+def _paper_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Architecture:
+    """A network by name.
+
+    Attributes:
+        build: `build(channels, samples, **sizes)`. Each size defaults to the paper's.
+        default_sizes: The default recipe's sizes, for epochs of this rate and sample count.
+        int8: Whether every layer has an integer form.
+    """
+
+    name: str
+    source: str
+    build: Callable[..., nn.Module]
+    paper_recipe: PaperRecipe
+    default_sizes: Callable[[float, int], dict[str, int]] = _paper_sizes
+    int8: bool = True
+
+
+def as_logit(output: Tensor) -> Tensor:
+    """A network's output (batch, 1) or (batch, 2) -> the target's logit (batch,)."""
+    return output[:, 0] if output.shape[1] == 1 else output[:, 1] - output[:, 0]
+
+
+def same_padding(taps: int) -> nn.Module:
+    """Pads time as Keras's "same" does: the odd sample goes on the right."""
+    return nn.ConstantPad1d(((taps - 1) // 2, taps // 2), 0.0)

@@ -1,0 +1,62 @@
+"""EEG-TCNet (Ingolfsson et al. 2020), as sized in the dry-electrode paper's Tables A.3 and A.4."""
+
+from __future__ import annotations
+
+from torch import Tensor, nn
+
+from p300edge.train.models.architecture import Architecture, PaperRecipe
+from p300edge.train.models.eegnet import eegnet_blocks
+
+
+class TCNBlock(nn.Module):
+    """Two causal dilated convolutions and a residual connection."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, dilation: int) -> None:
+        super().__init__()
+        self.pad = nn.ConstantPad1d(((kernel - 1) * dilation, 0), 0.0)
+        self.conv1 = nn.Conv1d(inputs, outputs, kernel, dilation=dilation)
+        self.norm1 = nn.BatchNorm1d(outputs)
+        self.conv2 = nn.Conv1d(outputs, outputs, kernel, dilation=dilation)
+        self.norm2 = nn.BatchNorm1d(outputs)
+        self.skip = nn.Conv1d(inputs, outputs, 1) if inputs != outputs else nn.Identity()
+        self.elu = nn.ELU()
+        self.drop = nn.Dropout(0.2)
+
+    def forward(self, x: Tensor) -> Tensor:
+        y = self.drop(self.elu(self.norm1(self.conv1(self.pad(x)))))
+        y = self.drop(self.elu(self.norm2(self.conv2(self.pad(y)))))
+        return self.elu(y + self.skip(x))
+
+
+class EEGTCNet(nn.Module):
+    def __init__(
+        self,
+        channels: int,
+        samples: int,
+        filters: int = 8,
+        kernel: int = 32,
+        pool: int = 8,
+        kernel2: int = 16,
+        pool2: int = 8,
+        tcn_filters: int = 12,
+        tcn_kernel: int = 4,
+    ) -> None:
+        super().__init__()
+        self.blocks = eegnet_blocks(channels, filters, kernel, pool, kernel2, pool2)
+        self.tcn1 = TCNBlock(2 * filters, tcn_filters, tcn_kernel, dilation=1)
+        self.tcn2 = TCNBlock(tcn_filters, tcn_filters, tcn_kernel, dilation=2)
+        self.dense = nn.Linear(tcn_filters, 1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        features = self.blocks(x.unsqueeze(1)).squeeze(2)
+        return self.dense(self.tcn2(self.tcn1(features))[:, :, -1])
+
+
+EEGTCNET = Architecture(
+    name="eegtcnet",
+    source="Ingolfsson et al. 2020",
+    build=EEGTCNet,
+    paper_recipe=PaperRecipe(
+        passes=250, batch_size=64, weight_decay=1e-4, max_norms=(("blocks.spatial", 1.0),)
+    ),
+)

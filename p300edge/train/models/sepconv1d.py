@@ -1,0 +1,32 @@
+"""SepConv1D: Alvarado-Gonzalez, Fuentes-Pineda and Cervantes-Ojeda (2021), Table 1."""
+
+from __future__ import annotations
+
+from torch import Tensor, nn
+
+from p300edge.train.models.architecture import Architecture, PaperRecipe
+
+
+class SepConv1D(nn.Module):
+    def __init__(
+        self, channels: int, samples: int, filters: int = 4, kernel: int = 16, stride: int = 8
+    ) -> None:
+        super().__init__()
+        padding = kernel // 4
+        steps = (samples + 2 * padding - kernel) // stride + 1
+        self.depthwise = nn.Conv1d(
+            channels, channels, kernel, stride, padding, groups=channels, bias=False
+        )
+        self.pointwise = nn.Conv1d(channels, filters, 1)
+        self.dense = nn.Linear(filters * steps, 1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.dense(self.pointwise(self.depthwise(x)).tanh().flatten(1))
+
+
+SEPCONV1D = Architecture(
+    name="sepconv1d",
+    source="Alvarado-Gonzalez et al. 2021",
+    build=SepConv1D,
+    paper_recipe=PaperRecipe(passes=200, batch_size=256, patience=50),
+)

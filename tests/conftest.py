@@ -1,0 +1,44 @@
+"""Fixtures and settings that all tests share."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# The tests run in parallel, so each keeps to one thread.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# LSL multicasts unless it is told otherwise before its first import.
+_lsl_config = tempfile.NamedTemporaryFile("w", suffix=".cfg")  # noqa: SIM115
+_lsl_config.write(
+    "[ports]\nIPv6 = disable\n"
+    "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
+    "ListenAddress = 127.0.0.1\n"
+    "[lab]\nKnownPeers = {127.0.0.1}\n"
+)
+_lsl_config.flush()
+os.environ["LSLAPICFG"] = _lsl_config.name
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings."""
+    if not os.environ.get("P300EDGE_DATA"):
+        pytest.skip("set P300EDGE_DATA to run the tests on real recordings")
+    return Path(os.environ["P300EDGE_DATA"]).absolute()
+
+
+@pytest.fixture(scope="session")
+def system_tool():
+    """Finds a program. A missing one skips the test, except in CI, where it fails."""
+
+    def find(name):
+        path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+        if path is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        return path
+
+    return find

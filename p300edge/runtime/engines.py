@@ -13,7 +13,7 @@ from p300edge.runtime.bundle import FLOAT_ONNX, INT8_ONNX, TFLITE, Bundle
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.reference import ReferenceEngine
 
-# From int8 epochs (n, channels, samples) to int8 logits (n,). The float engine has float32 for both.
+# From int8 epochs (n, channels, samples) to int8 logits (n,); float32 for the float engine.
 Engine = Callable[[np.ndarray], np.ndarray]
 
 TFLITE_MODULES = ("ai_edge_litert.interpreter", "tflite_runtime.interpreter", "tensorflow")

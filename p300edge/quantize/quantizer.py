@@ -1,0 +1,70 @@
+"""From a float module to the integer graph: trace, rewrite, choose scales, train, round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import nn
+
+from p300edge.quantize import rewrites
+from p300edge.quantize.lower import lower
+from p300edge.quantize.prune import drop_unused_steps
+from p300edge.quantize.scales import balance_channels, choose_scales
+from p300edge.quantize.trace import trace
+from p300edge.runtime.frontend import FrontEnd
+from p300edge.runtime.graph import Graph, Network
+from p300edge.runtime.ops import Shape
+from p300edge.runtime.progress import Progress, silent
+
+_CALIBRATION_VALUES = 2**25  # of all tensors, over the epochs that set the scales
+
+
+@dataclass(frozen=True, eq=False)
+class Quantized:
+    """The integer graph, the float network before QAT, and the front end that feeds both."""
+
+    front_end: FrontEnd
+    network: Network
+    graph: Graph
+
+
+def rewrite(module: nn.Module, front_end: FrontEnd) -> tuple[Network, FrontEnd]:
+    """The module's function as a cheaper network. An input norm moves into the front end."""
+    network = trace(module, Shape(len(front_end.channels), front_end.samples))
+    network, front_end = rewrites.fold_input_norm(rewrites.fold_batch_norm(network), front_end)
+    network = rewrites.merge_convolutions(rewrites.spatial_filter_first(network))
+    return drop_unused_steps(network), front_end
+
+
+def quantize_model(
+    module: nn.Module,
+    front_end: FrontEnd,
+    inputs: np.ndarray,
+    *,
+    qat: bool = True,
+    seed: int = 0,
+    max_steps: int | None = None,
+    progress: Progress = silent,
+) -> Quantized:
+    """`inputs` are training epochs as the module takes them: float32 (n, channels, samples)."""
+    network, deployed = rewrite(module, front_end)
+    epochs = _through(deployed, front_end, inputs)
+    count = max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))
+    sample = epochs[np.random.default_rng(seed).permutation(len(epochs))[:count]]
+    tuned = balance_channels(network, sample)
+    groups = choose_scales(tuned, deployed.scale, sample)
+    if qat:
+        from p300edge.quantize.qat import STEPS, train_quantized  # Brevitas is slow to import
+
+        steps = min(STEPS, max_steps or STEPS)
+        tuned = train_quantized(tuned, groups, epochs, steps=steps, seed=seed, progress=progress)
+    return Quantized(deployed, network, lower(tuned, groups))
+
+
+def _through(new: FrontEnd, old: FrontEnd, epochs: np.ndarray) -> np.ndarray:
+    """Epochs as the old front end leaves them -> as the new one, with its input norm, would."""
+    ends = np.array([[0], [old.clip]])
+    (old_zero, old_top), (new_zero, new_top) = old.to_float(ends), new.to_float(ends)
+    factor = (new_top - new_zero) / (old_top - old_zero)
+    return ((epochs - old_zero[:, None]) * factor[:, None] + new_zero[:, None]).astype(np.float32)

@@ -17,6 +17,7 @@ class PaperRecipe:
         patience: Passes without a better validation loss before stopping, or None for no stop.
         pass_decay: The learning rate is multiplied by this after each pass.
         max_norms: For a layer's name, the limit on the norm of each output's weights.
+        loss: `loss(module, epochs, labels)`, where the paper's is not plain cross-entropy.
     """
 
     passes: int
@@ -26,6 +27,15 @@ class PaperRecipe:
     patience: int | None = None
     pass_decay: float = 1.0
     max_norms: tuple[tuple[str, float], ...] = ()
+    loss: Callable[[nn.Module, Tensor, Tensor], Tensor] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DefaultRecipe:
+    """The length and the peak learning rate of the default recipe's one cycle."""
+
+    steps: int = 1500
+    learning_rate: float = 0.02
 
 
 def _paper_sizes(rate_hz: float, samples: int) -> dict[str, int]:
@@ -47,7 +57,12 @@ class Architecture:
     build: Callable[..., nn.Module]
     paper_recipe: PaperRecipe
     default_sizes: Callable[[float, int], dict[str, int]] = _paper_sizes
+    default_recipe: DefaultRecipe = DefaultRecipe()
     int8: bool = True
+
+
+def samples_in(seconds: float, rate_hz: float, least: int = 1) -> int:
+    return max(least, round(seconds * rate_hz))
 
 
 def as_logit(output: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from collections import OrderedDict
 
 from torch import Tensor, nn
 
-from p300edge.train.models.architecture import Architecture, PaperRecipe, same_padding
+from p300edge.train.models.architecture import Architecture, PaperRecipe, same_padding, samples_in
 
 
 def eegnet_blocks(
@@ -54,6 +54,16 @@ class EEGNet(nn.Module):
         return self.dense(self.blocks(x.unsqueeze(1)).flatten(1))
 
 
+def eegnet_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    pool = samples_in(0.031, rate_hz)
+    return {
+        "kernel": samples_in(0.125, rate_hz, 3),
+        "pool": pool,
+        "kernel2": samples_in(0.25, rate_hz / pool, 3),
+        "pool2": samples_in(0.0625, rate_hz / pool),
+    }
+
+
 EEGNET = Architecture(
     name="eegnet",
     source="Lawhern et al. 2018",
@@ -64,4 +74,5 @@ EEGNET = Architecture(
         weight_decay=1e-4,
         max_norms=(("blocks.spatial", 1.0), ("dense", 0.25)),
     ),
+    default_sizes=eegnet_sizes,
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from torch import Tensor, nn
 
 from p300edge.train.models.architecture import Architecture, PaperRecipe
-from p300edge.train.models.eegnet import eegnet_blocks
+from p300edge.train.models.eegnet import eegnet_blocks, eegnet_sizes
 
 
 class TCNBlock(nn.Module):
@@ -59,4 +59,5 @@ EEGTCNET = Architecture(
     paper_recipe=PaperRecipe(
         passes=250, batch_size=64, weight_decay=1e-4, max_norms=(("blocks.spatial", 1.0),)
     ),
+    default_sizes=eegnet_sizes,
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from torch import Tensor, nn
 
-from p300edge.train.models.architecture import Architecture, PaperRecipe
+from p300edge.train.models.architecture import Architecture, PaperRecipe, samples_in
 
 
 class SepConv1D(nn.Module):
@@ -24,9 +24,14 @@ class SepConv1D(nn.Module):
         return self.dense(self.pointwise(self.depthwise(x)).tanh().flatten(1))
 
 
+def sepconv_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    return {"kernel": samples_in(0.125, rate_hz, 3), "stride": samples_in(0.031, rate_hz)}
+
+
 SEPCONV1D = Architecture(
     name="sepconv1d",
     source="Alvarado-Gonzalez et al. 2021",
     build=SepConv1D,
     paper_recipe=PaperRecipe(passes=200, batch_size=256, patience=50),
+    default_sizes=sepconv_sizes,
 )

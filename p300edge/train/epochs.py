@@ -1,0 +1,156 @@
+"""The training recordings after the front end, from which epochs are cut as they are needed.
+
+An hour of 64 channels at 1,000 Hz is 0.5 GB as levels, and 4 GB as undecimated float epochs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from p300edge.data.filtering import cut_epochs, filter_signal
+from p300edge.data.frontend_design import scale_front_end
+from p300edge.data.recording import UNKNOWN, Recording
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import FrontEnd
+
+# From float epochs (n, channels, samples) to a score for each; a target's is higher.
+Scorer = Callable[[np.ndarray], np.ndarray]
+
+_CHUNK_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """Labelled flashes and the filtered signal around them.
+
+    Attributes:
+        levels: int16 (rows, channels), for each recording.
+        run, onset, label: For each flash, its recording's index, its row there and its class.
+    """
+
+    front_end: FrontEnd
+    levels: tuple[np.ndarray, ...]
+    run: np.ndarray
+    onset: np.ndarray
+    label: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.label)
+
+    def __getitem__(self, which: np.ndarray | slice) -> Epochs:
+        return replace(self, run=self.run[which], onset=self.onset[which], label=self.label[which])
+
+    @property
+    def epoch_values(self) -> int:
+        return len(self.front_end.channels) * self.front_end.samples
+
+    @property
+    def has_both_classes(self) -> bool:
+        return 0 < self.label.sum() < len(self)
+
+    def cut(self) -> np.ndarray:
+        """float32 (n, channels, samples)."""
+        front_end = self.front_end
+        epochs = np.empty((len(self), len(front_end.channels), front_end.samples), np.float32)
+        for run in np.unique(self.run):
+            for part in _chunks(np.flatnonzero(self.run == run), self.epoch_values):
+                epochs[part] = cut_epochs(
+                    front_end, self.levels[run], self.onset[part], front_end.to_float
+                )
+        return epochs
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`function(self.cut())` for one that treats each epoch alone, in little memory."""
+        parts = _chunks(np.arange(len(self)), self.epoch_values)
+        return np.concatenate([function(self[part].cut()) for part in parts])
+
+    def at_most(self, count: int) -> Epochs:
+        """A fixed sample, in order, with the same share of each class and both of them."""
+        if len(self) <= count:
+            return self
+        rng = np.random.default_rng(0)
+        classes = [np.flatnonzero(self.label == label) for label in np.unique(self.label)]
+        kept = [rng.permutation(c)[: max(2, len(c) * count // len(self))] for c in classes]
+        return self[np.sort(np.concatenate(kept))]
+
+    def apart_from(self, held: np.ndarray) -> np.ndarray:
+        """Which epochs share no sample with those of the mask `held`."""
+        stride = max(map(len, self.levels)) + 2 * self.front_end.span
+        position = self.run * stride + self.onset
+        taken = np.sort(position[held])
+        first = np.searchsorted(taken, position - self.front_end.span, "right")
+        return first == np.searchsorted(taken, position + self.front_end.span, "left")
+
+
+def training_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epochs:
+    """The labelled flashes, with each recording scaled by its own signal.
+
+    People differ in amplitude, and a new wearer will be scaled by their own signal too. Parts of
+    one file share a scale.
+    """
+    files: dict[object, list[Recording]] = {}
+    for recording in recordings:
+        files.setdefault((recording.path, recording.name), []).append(recording)
+    scaled = {
+        key: front_end if len(files) == 1 else scale_front_end(front_end, parts)
+        for key, parts in files.items()
+    }
+    levels = tuple(filter_signal(scaled[r.path, r.name], r.signal_uv) for r in recordings)
+    epochs = Epochs(
+        front_end,
+        levels,
+        np.concatenate([np.full(len(r.flashes), run) for run, r in enumerate(recordings)]),
+        np.concatenate([r.flashes.onset for r in recordings]),
+        np.concatenate([r.flashes.label for r in recordings]),
+    )
+    return epochs[epochs.label != UNKNOWN]
+
+
+def with_channels(recording: Recording, channels: Sequence[str]) -> Recording:
+    """The recording with just these channels, in this order."""
+    if recording.channels == tuple(channels):
+        return recording
+    if missing := [name for name in channels if name not in recording.channels]:
+        raise P300EdgeError(
+            f"{recording.name} lacks the model's channels {', '.join(missing)}; "
+            f"it has {', '.join(recording.channels)}"
+        )
+    columns = [recording.channels.index(name) for name in channels]
+    return replace(recording, signal_uv=recording.signal_uv[:, columns], channels=tuple(channels))
+
+
+def suited_to(front_end: FrontEnd, recording: Recording) -> Recording:
+    """The recording with the front end's channels, or an error that says how they differ."""
+    wanted = front_end.samples if front_end.band_hz is None else None
+    if recording.epoch_samples != wanted:
+        has, takes = (
+            f"epochs of {samples} samples" if samples else "a continuous recording"
+            for samples in (recording.epoch_samples, wanted)
+        )
+        raise P300EdgeError(f"{recording.name} holds {has}, but the model takes {takes}")
+    if abs(recording.rate_hz / front_end.rate_hz - 1) > 0.005:
+        raise P300EdgeError(
+            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, but the model at "
+            f"{front_end.rate_hz:g} Hz; record at the model's rate, or train a new model"
+        )
+    return with_channels(recording, front_end.channels)
+
+
+def score_flashes(
+    front_end: FrontEnd, recordings: Sequence[Recording], scorer: Scorer
+) -> np.ndarray:
+    """A score for every flash, labelled or not, through the front end as it is."""
+    scores = [np.zeros(0, np.float32)]
+    for recording in recordings:
+        levels = filter_signal(front_end, suited_to(front_end, recording).signal_uv)
+        for onsets in _chunks(recording.flashes.onset, levels.shape[1] * front_end.samples):
+            scores.append(scorer(cut_epochs(front_end, levels, onsets, front_end.to_float)))
+    return np.concatenate(scores)
+
+
+def _chunks(items: np.ndarray, values_each: int) -> list[np.ndarray]:
+    size = max(1, _CHUNK_VALUES // values_each)
+    return [items[start : start + size] for start in range(0, len(items), size)]

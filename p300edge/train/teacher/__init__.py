@@ -1,0 +1,1 @@
+"""What a network learns from: classical detectors, other networks, and the windows they label."""

@@ -88,20 +88,17 @@ def train_quantized(
     network: Network,
     groups: Sequence[ScaleGroup],
     epochs: np.ndarray,
-    *,
     steps: int,
-    seed: int,
+    rng: np.random.Generator,
     progress: Progress,
 ) -> Network:
     """The network with weights tuned so that, once rounded, it gives the float one's logits."""
-    with torch.random.fork_rng(devices=[]):  # new layers draw weights that are then overwritten
-        model = _FakeQuantized(network, groups)
+    model = _FakeQuantized(network, groups)
     optimiser = torch.optim.Adam(
         {"params": layer.parameters(), "lr": _LEARNING_RATE * layer.weight.abs().mean().item()}
         for layer in model.convs.values()
     )
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
-    rng = np.random.default_rng(seed)
     for step in range(steps):
         batch = epochs[rng.integers(len(epochs), size=_BATCH)]
         wanted = torch.from_numpy(float_logits(network, batch))

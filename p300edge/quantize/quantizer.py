@@ -12,11 +12,15 @@ from p300edge.quantize.lower import lower
 from p300edge.quantize.prune import drop_unused_steps
 from p300edge.quantize.scales import balance_channels, choose_scales
 from p300edge.quantize.trace import trace
+from p300edge.runtime.arithmetic import saturate
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.graph import Graph, Network
 from p300edge.runtime.ops import Shape
 from p300edge.runtime.progress import Progress, silent
+from p300edge.train.determinism import seeded
 
+_INPUT_VALUES = 2**21
+_MIN_EPOCHS, _MAX_EPOCHS = 256, 2048
 _CALIBRATION_VALUES = 2**25  # of all tensors, over the epochs that set the scales
 
 
@@ -47,19 +51,26 @@ def quantize_model(
     max_steps: int | None = None,
     progress: Progress = silent,
 ) -> Quantized:
-    """`inputs` are training epochs as the module takes them: float32 (n, channels, samples)."""
-    network, deployed = rewrite(module, front_end)
-    epochs = _through(deployed, front_end, inputs)
-    count = max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))
-    sample = epochs[np.random.default_rng(seed).permutation(len(epochs))[:count]]
-    tuned = balance_channels(network, sample)
-    groups = choose_scales(tuned, deployed.scale, sample)
-    if qat:
-        from p300edge.quantize.qat import STEPS, train_quantized  # Brevitas is slow to import
+    """`inputs` are shuffled training epochs as the module takes them, (n, channels, samples)."""
+    with seeded(seed) as rng:
+        network, deployed = rewrite(module, front_end)
+        kept = kept_inputs(front_end, inputs) * np.float32(front_end.scale)
+        epochs = _through(deployed, front_end, kept)
+        sample = epochs[: max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))]
+        tuned = balance_channels(network, sample)
+        groups = choose_scales(tuned, deployed.scale, sample)
+        if qat:
+            from p300edge.quantize.qat import STEPS, train_quantized  # Brevitas is slow to import
 
-        steps = min(STEPS, max_steps or STEPS)
-        tuned = train_quantized(tuned, groups, epochs, steps=steps, seed=seed, progress=progress)
+            steps = min(STEPS, max_steps or STEPS)
+            tuned = train_quantized(tuned, groups, epochs, steps, rng, progress)
     return Quantized(deployed, network, lower(tuned, groups))
+
+
+def kept_inputs(front_end: FrontEnd, inputs: np.ndarray) -> np.ndarray:
+    """All that quantization uses of its inputs, in int8 steps: small enough to store."""
+    count = min(_MAX_EPOCHS, max(_MIN_EPOCHS, _INPUT_VALUES // inputs[0].size))
+    return saturate(np.rint(inputs[:count] / np.float32(front_end.scale)))
 
 
 def _through(new: FrontEnd, old: FrontEnd, epochs: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The speller's arithmetic. It is all in integers, so that C reaches the same decisions.
 
-Evidence is a log-likelihood ratio, counted in steps of 1/256 bit.
+Evidence is a log-likelihood ratio, counted in steps of 1/256 nat.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from p300edge.runtime.calibration import Calibration
 
-STEPS_PER_BIT = 256
-EVIDENCE_LIMIT = 32 * STEPS_PER_BIT  # of one flash
+STEPS_PER_NAT = 256
+EVIDENCE_LIMIT = 32 * STEPS_PER_NAT  # of one flash
 MAX_FLASHES = 2**16 - 1  # of one selection; with these two limits, scores fit an int32
 IMPOSSIBLE = -(2**30)  # the score of a prior of zero
 ONE = 2**30  # the weight of the best hypothesis
@@ -20,7 +20,7 @@ MILLION = 10**6
 
 
 class EvidenceLine(NamedTuple):
-    """From an int8 logit to evidence that its flash was a target. Both are int32, in Q8 steps."""
+    """From an int8 logit to evidence that its flash was a target. Both are int32, in Q16 nats."""
 
     slope: int
     offset: int
@@ -34,27 +34,28 @@ def evidence_line(calibration: Calibration, logit_scale: float) -> EvidenceLine:
     """The calibrated log-odds, less the share of targets that they include."""
 
     def fixed(nats: float, limit: int) -> int:
-        return min(max(round(nats / math.log(2) * STEPS_PER_BIT * 256), -limit), limit)
+        return min(max(round(nats * 2**16), -limit), limit)
 
     return EvidenceLine(
         fixed(calibration.slope * logit_scale, 2**22),
-        fixed(calibration.offset - calibration.prior_log_odds, 2**29),
+        fixed(calibration.offset - calibration.prior_log_odds, 2**28),
     )
 
 
 def prior_scores(probabilities: Sequence[float]) -> list[int]:
     """Where each hypothesis starts: 0 for the likeliest, and less for the others."""
-    top = math.log2(max(probabilities))
+    top = math.log(max(probabilities))
     return [
-        round((math.log2(p) - top) * STEPS_PER_BIT) if p > 0 else IMPOSSIBLE for p in probabilities
+        round((math.log(p) - top) * STEPS_PER_NAT) if p > 0 else IMPOSSIBLE for p in probabilities
     ]
 
 
 def weight(deficit: int) -> int:
-    """`ONE * 2**(-deficit / 256)` to within 0.3%, by a parabola: no table and no division."""
-    whole, fraction = deficit >> 8, deficit & 255
-    if whole > 30:
+    """`ONE * exp(-deficit / 256)` to within 0.5%, by a parabola: no table and no division."""
+    if deficit > 21 * STEPS_PER_NAT:
         return 0
+    bits = (deficit * 94548 + 2**15) >> 16  # times log2(e)
+    whole, fraction = bits >> 8, bits & 255
     return (ONE - (fraction * (44014 - 44 * fraction) << 6)) >> whole
 
 

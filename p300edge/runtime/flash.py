@@ -15,7 +15,7 @@ class Flash:
         logit: The model's int8 output.
         probability: That it was a target.
         flag: Why it is doubtful, such as "gap+artefact"; empty if it is not.
-        evidence: For a target against a non-target: log2 of the likelihood ratio.
+        evidence: The log-likelihood ratio of a target against a non-target, in nats.
     """
 
     onset: int

@@ -134,7 +134,7 @@ class Speller:
         if not flag_bits(flash.flag) & ~self._accepted:
             self._used += 1
             for index in self._shown[flash.code]:
-                self._sums[index] += round(flash.evidence * evidence.STEPS_PER_BIT)
+                self._sums[index] += round(flash.evidence * evidence.STEPS_PER_NAT)
         last = self._flashes == self._max_flashes
         # A strong prior must not decide before there is a repetition's worth of evidence.
         if last or (self._confidence_ppm and self._used >= len(self._shown)):

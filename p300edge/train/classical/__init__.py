@@ -1,0 +1,1 @@
+"""The classical detectors that networks are compared with."""

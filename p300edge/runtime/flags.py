@@ -41,6 +41,11 @@ def stuck_run(rate_hz: float) -> int:
     return max(12, round(rate_hz / 10))
 
 
+def missing_rows(signal_uv: np.ndarray) -> np.ndarray:
+    """Which samples have NaN or infinity in any channel. They count as gaps."""
+    return np.logical_not(np.isfinite(signal_uv).all(axis=1))
+
+
 class Monitor:
     """Flags the samples of a stream. The flags do not depend on how the stream is chunked.
 
@@ -94,7 +99,7 @@ def epoch_flags(
         block = slice(start, start + rows)
         counts = front_end.to_counts(signal_uv[block], previous)
         previous = counts[-1]
-        restart = missing = ~np.isfinite(signal_uv[block]).all(axis=1)
+        restart = missing = missing_rows(signal_uv[block])
         if front_end.band_hz is None:  # ready-made epochs, each unrelated to the one before
             restart = missing | ((start + np.arange(len(counts))) % front_end.samples == 0)
         samples[block] = monitor(counts, levels[block], restart) | missing * np.uint8(GAP)

@@ -79,6 +79,11 @@ class Speller:
         self.set_prior(prior)
         self._start()
 
+    def _start(self) -> None:
+        self._sums = [0] * (len(self.layout) + 1)
+        self._flashes = self._used = self._last_onset = 0
+        self._decided = False
+
     def set_prior(self, prior: Mapping[str, float] | None) -> None:
         """Weighs the symbols, from now until the next call: by a language model, for example.
 
@@ -124,11 +129,6 @@ class Speller:
         weights = _weights(self._scores())
         total = sum(weights)
         return [weight / total for weight in weights[:-1]]
-
-    def _start(self) -> None:
-        self._sums = [0] * (len(self.layout) + 1)
-        self._flashes = self._used = self._last_onset = 0
-        self._decided = False
 
     def _weigh(self, flash: Flash) -> Decision | None:
         if not flag_bits(flash.flag) & ~self._accepted:

@@ -15,6 +15,8 @@ class ReadOptions:
         channels: Names to keep, in this order.
         unit: Of the file's samples: V, mV, uV or nV.
         labels: A table that gives each recording its own target marker.
+        markers_from_model: `target` and `nontarget` are what a model was trained with, not what
+            the user says of these files, so they apply only to the files that they fit.
     """
 
     target: tuple[str, ...] = ()
@@ -23,3 +25,4 @@ class ReadOptions:
     unit: str | None = None
     rate_hz: float | None = None
     labels: Path | None = None
+    markers_from_model: bool = False

@@ -56,6 +56,12 @@ class Recording:
         markers: How the file's markers became labels.
         layout: For each symbol of a speller, the symbol and the codes of the flashes that show it.
         notes: What the reader guessed or mended, for the user to see.
+        run: Its name within a file that holds several.
+        format: Of the file.
+        named: False where the channels' names are assumed, since the file gives none.
+        other_channels: Those of the file that are left out.
+        marker_counts: Every marker of the file, flash or not, with its count.
+        epoch_start_s: The time of a ready-made epoch's first sample, from its flash.
     """
 
     name: str
@@ -69,6 +75,12 @@ class Recording:
     markers: MarkerMap = MarkerMap()
     layout: tuple[tuple[str, tuple[int, ...]], ...] = ()
     notes: tuple[str, ...] = ()
+    run: str = ""
+    format: str = ""
+    named: bool = True
+    other_channels: tuple[str, ...] = ()
+    marker_counts: tuple[tuple[str, int], ...] = ()
+    epoch_start_s: float = 0.0
 
     def with_flashes(self, which: np.ndarray | slice) -> Recording:
         """The whole signal with only some of the flashes: what a test set needs."""

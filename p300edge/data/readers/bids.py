@@ -1,0 +1,104 @@
+"""The BIDS tables beside a recording: its events, and the types of its channels."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from p300edge.data.contents import Contents
+from p300edge.data.events import Events, listed_events
+from p300edge.data.markers import class_by_word, marker_number
+from p300edge.data.readers.text import decimal_mark, parse_number, read_cells
+from p300edge.data.timing import read_clock
+from p300edge.runtime.errors import P300EdgeError
+
+Columns = dict[str, list[str]]
+
+_MARKER_COLUMNS = ("trial_type", "value", "event_type", "type", "marker", "description", "label")
+_ABSENT = ("", "n/a")
+
+
+def with_sidecars(contents: Contents, path: Path) -> Contents:
+    """An events table replaces the file's own events."""
+    if contents.epoch_samples:
+        return contents
+    if table := _beside(path, "channels.tsv"):
+        columns = _columns(table, "name")
+        pairs = zip(columns["name"], columns.get("type", []), strict=False)
+        others = {name for name, kind in pairs if kind.upper() not in ("EEG", "N/A", "")}
+        not_eeg = [i for i, name in enumerate(contents.names) if name in others]
+        contents = replace(contents, not_eeg=[*contents.not_eeg, *not_eeg])
+    if table := _beside(path, "events.tsv"):
+        events = _events(table, contents)
+        if len(events):
+            note = "its events are from the events.tsv beside it"
+            contents = replace(contents, events=events, notes=[*contents.notes, note])
+    return contents
+
+
+def _beside(path: Path, ending: str) -> Path | None:
+    stem = Path(path.name.removesuffix(".gz")).stem
+    bare = re.sub(r"(?:_split-[0-9]+)?[_-](?:eeg|raw)$", "", stem)
+    tables = [path.with_name(name + joint + ending) for name in (bare, stem) for joint in "_.-"]
+    # A table with no name of its own belongs to a recording that is alone in its folder.
+    if path.with_name(ending).is_file():
+        like = [p for p in path.parent.iterdir() if p.suffix == path.suffix and p.name != ending]
+        tables += [path.with_name(ending)] * (len(like) == 1)
+    return next((table for table in tables if table.is_file() and table != path), None)
+
+
+def _columns(table: Path, key: str) -> Columns:
+    try:
+        rows = read_cells(table)
+    except P300EdgeError as error:
+        raise P300EdgeError(f"{table.name}: {error}") from None
+    for i, row in enumerate(rows):
+        names = ["_".join(cell.casefold().split()) for cell in row]
+        if key in names:
+            return {
+                name: [cells[column] if column < len(cells) else "" for cells in rows[i + 1 :]]
+                for column, name in enumerate(names)
+            }
+    raise P300EdgeError(f"{table.name} beside it has no column `{key}`, which BIDS requires")
+
+
+def _events(table: Path, contents: Contents) -> Events:
+    columns = _columns(table, "onset")
+    decimal = "," if "," in map(decimal_mark, columns["onset"]) else "."
+    onsets_s = [parse_number(cell, decimal) for cell in columns["onset"]]
+    if None in onsets_s:
+        cell = columns["onset"][onsets_s.index(None)]
+        raise P300EdgeError(f"the onset {cell[:40]!r} in {table.name} is not a number of seconds")
+    rows = [i for i, onset in enumerate(onsets_s) if onset is not None and math.isfinite(onset)]
+    columns = {
+        name: ["" if cells[i].casefold() in _ABSENT else cells[i] for i in rows]
+        for name, cells in columns.items()
+    }
+    clock = None if contents.rate_hz or contents.times is None else read_clock(contents.times)
+    rate_hz = contents.rate_hz or (clock.rate_hz if clock else None)
+    if not rate_hz:
+        raise P300EdgeError(f"it states no rate, so the seconds in {table.name} cannot be placed")
+
+    markers = _markers(columns, len(rows))
+    values = columns.get("value", [])
+    numbers = [marker_number(value) for value in columns.get("code", values)]
+    coded = len({n for n in numbers if n is not None}) > len(set(markers)) + 1
+    codes = np.array([-1 if n is None or n < 0 else n for n in numbers]) if coded else None
+    events = listed_events(np.array([onsets_s[i] for i in rows], float) * rate_hz, markers, codes)
+    return replace(events, aliases=frozenset(zip(values, events.marker, strict=False)))
+
+
+def _markers(columns: Columns, n_rows: int) -> list[str]:
+    """From the column that names the classes; else from the first that tells events apart."""
+    for cells in columns.values():
+        if {0, 1} <= {class_by_word(cell, whole=False) for cell in set(cells)}:
+            return cells
+    for name in ("target", "is_target"):
+        if {"0", "1"} <= set(columns.get(name, ())) <= {"0", "1", ""}:
+            return columns[name]
+    usable = [columns[name] for name in _MARKER_COLUMNS if any(columns.get(name, ()))]
+    return max(usable, key=lambda cells: len(set(cells)), default=["event"] * n_rows)

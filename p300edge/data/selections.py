@@ -1,0 +1,75 @@
+"""What the order and timing of flashes imply: which symbol each belongs to, and the layout."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from p300edge.data.layouts import Layout, item_layout, matrix_layout
+from p300edge.data.recording import UNKNOWN, Flashes
+
+_MIN_PAUSE_S = 0.4  # beyond the usual interval
+
+
+def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
+    """From the pauses between symbols, else from changes of the target. Epochs have no rate."""
+    n_codes = len(np.unique(flashes.code)) if (flashes.code != UNKNOWN).all() else 0
+    starts = np.zeros(len(flashes), bool)
+    if rate_hz is not None and len(flashes) > 2:
+        starts[1:] = _pauses(np.diff(flashes.onset) / rate_hz, n_codes)
+    if n_codes and (flashes.label != UNKNOWN).all() and not _one_target(flashes, starts):
+        starts = _target_changes(flashes, n_codes)
+        if not _one_target(flashes, starts):
+            return flashes.selection
+    return np.cumsum(starts) if n_codes or starts.any() else flashes.selection
+
+
+def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
+    """The layout that the codes suggest, if any, and a note of the guess."""
+    codes = np.unique(flashes.code).tolist()
+    if not codes or UNKNOWN in codes:
+        return (), ""
+    targets = flashes[flashes.label == 1]
+    sets = [set(targets.code[targets.selection == s]) for s in np.unique(targets.selection)]
+    if codes == list(range(1, 13)) and all(
+        len({code > 6 for code in shown}) == len(shown) for shown in sets
+    ):
+        if not sets or any(len(shown) == 2 for shown in sets):
+            return matrix_layout(rows_first=False), (
+                "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as columns"
+            )
+    if not sets:
+        return item_layout(codes), "it gives no layout; taking each code for one item"
+    return (item_layout(codes) if all(len(shown) == 1 for shown in sets) else ()), ""
+
+
+def _pauses(intervals_s: np.ndarray, n_codes: int) -> np.ndarray:
+    usual = np.median(intervals_s)
+    pauses = intervals_s > max(2.5 * usual, usual + _MIN_PAUSE_S)
+    if not pauses.any():
+        return pauses
+    # Some spellers also rest, more briefly, after each repetition.
+    if np.median(np.diff(np.flatnonzero(pauses), prepend=-1)) <= n_codes:
+        longer = intervals_s > 1.5 * np.median(intervals_s[pauses])
+        return longer if longer.any() else pauses
+    # A stall of the display is much shorter than the rest between symbols.
+    return pauses & (intervals_s > 0.4 * np.median(intervals_s[pauses]))
+
+
+def _one_target(flashes: Flashes, starts: np.ndarray) -> bool:
+    """Whether each code keeps one label within each selection."""
+    rows = np.column_stack([np.cumsum(starts), flashes.code, flashes.label])
+    return len(np.unique(rows, axis=0)) == len(np.unique(rows[:, :2], axis=0))
+
+
+def _target_changes(flashes: Flashes, n_codes: int) -> np.ndarray:
+    """Starts of selections where whole repetitions follow each other with no pause."""
+    starts = np.zeros(len(flashes), bool)
+    if len(flashes) % n_codes:
+        return starts
+    shown = np.sort(np.where(flashes.label == 1, flashes.code, UNKNOWN).reshape(-1, n_codes))
+    changes = np.flatnonzero((shown[1:] != shown[:-1]).any(axis=1)) + 1
+    # A symbol that is spelled twice shows no change, but takes twice as long as the others.
+    repetitions = int(np.gcd.reduce(np.r_[changes, len(shown)]))
+    regular = np.arange(repetitions, len(shown), repetitions)
+    starts[(regular if repetitions > 1 else changes) * n_codes] = True
+    return starts

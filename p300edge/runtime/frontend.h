@@ -4,64 +4,129 @@
 
 #include <stdint.h>
 
-/* Words of filter state for each channel. All zeros is the state before the first sample. */
+/* Words of filter state for each channel: the last count, the last input of the first section, and
+ * of each section the last two outputs and the remainder. */
 #define P300EDGE_FILTER_WORDS(sections) (2 + 3 * (sections))
 
-/* Clamps to a signed range of `bits` bits. */
-static inline int32_t p300edge_clamp(int64_t x, int bits)
+/* Clamps x to a signed range of `bits` bits. */
+#if defined(__GNUC__) && defined(__ARM_FEATURE_SAT) && !defined(P300EDGE_PORTABLE)
+#define P300EDGE_CLAMP_SHIFTED(x, shift, bits)                                                     \
+    __extension__({                                                                                \
+        int32_t clamped_;                                                                          \
+        __asm__("ssat %0, %2, %1, lsl %3" : "=r"(clamped_) : "r"(x), "i"(bits), "i"(shift));       \
+        clamped_;                                                                                  \
+    })
+#else
+#define P300EDGE_CLAMP_SHIFTED(x, shift, bits)                                                     \
+    p300edge_clamp((int32_t)((uint32_t)(x) << (shift)), bits)
+#endif
+#define P300EDGE_CLAMP(x, bits) P300EDGE_CLAMP_SHIFTED(x, 0, bits)
+
+#if defined(__GNUC__) && defined(__OPTIMIZE__)
+#define P300EDGE_FILTER_INLINE static inline __attribute__((always_inline))
+#else
+#define P300EDGE_FILTER_INLINE static inline
+#endif
+
+P300EDGE_FILTER_INLINE int32_t p300edge_clamp(int32_t x, int bits)
 {
-    const int32_t top = (int32_t)((1u << (bits - 1)) - 1);
-    return x > top ? top : x < -top - 1 ? -top - 1 : (int32_t)x;
+    const int32_t sign = x >> 31;
+    return x >> (bits - 1) == sign ? x : sign ^ (int32_t)((1u << (bits - 1)) - 1);
 }
 
-/* Filters one sample of every channel, from counts to levels. `first` is true for the first
- * sample of a stream. `coefficients` holds b0, -a1 and -a2 of each section, in Q30. */
-static inline void p300edge_filter(const int32_t *counts, int16_t *levels, int32_t *state,
-                                   int first, int channels, int common_average,
-                                   const int32_t *gain, int sections, const int32_t *coefficients)
+/* total + a * b, without a call into the compiler's library. */
+P300EDGE_FILTER_INLINE int64_t p300edge_multiply_add(int64_t total, int32_t a, int32_t b)
+{
+#if defined(__thumb__) && !defined(__thumb2__) /* no long multiply: Cortex-M0, M0+, M23 */
+    const uint32_t a_low = (uint16_t)a, b_low = (uint16_t)b, low = a_low * b_low;
+    const int32_t first = (a >> 16) * (int32_t)b_low + (int32_t)(low >> 16);
+    const int32_t second = (b >> 16) * (int32_t)a_low + (uint16_t)first;
+    const int32_t high = (a >> 16) * (b >> 16) + (first >> 16) + (second >> 16);
+    return total + (int64_t)((uint64_t)(uint32_t)high << 32 | (uint32_t)a * (uint32_t)b);
+#else
+    return total + (int64_t)a * b;
+#endif
+}
+
+/* Puts the filter at rest on the first sample of a stream. */
+P300EDGE_FILTER_INLINE void p300edge_filter_start(const int32_t *counts, volatile int32_t *state,
+                                                  int channels, int sections)
+{
+    for (int c = 0; c < channels; c++) { /* volatile, or this may become a call of memset */
+        *state++ = sections ? P300EDGE_CLAMP(counts[c], 30) : 0;
+        *state++ = 0;
+        for (int s = 0; s < sections; s++) {
+            *state++ = 0;
+            *state++ = 0;
+            *state++ = INT32_MIN; /* one half */
+        }
+    }
+}
+
+/* Filters one sample of every channel, from counts to levels. `mean_weight` is 2^24 / channels for
+ * a common average reference, or else 0. `coefficients` holds b0, -a1 and -a2 of each section in
+ * Q30; with b0 and a2 within +-1, as in any stable filter of ours, no sum can overflow. */
+P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_t *levels,
+                                                   int32_t *state, int channels,
+                                                   int32_t mean_weight, const int32_t *gain,
+                                                   int sections, const int32_t *coefficients)
 {
     const int words = P300EDGE_FILTER_WORDS(sections);
     int32_t mean = 0;
-    for (int c = 0; first && sections && c < channels; c++) {
-        state[c * words] = p300edge_clamp(counts[c], 30);
-        for (int s = 0; s < sections; s++) state[c * words + 4 + 3 * s] = INT32_MIN; /* one half */
-    }
-    if (common_average) {
+    if (mean_weight) {
         int64_t sum = 0;
-        for (int c = 0; c < channels; c++) sum += p300edge_clamp(counts[c], 30) - state[c * words];
-        mean = (int32_t)(sum * ((1 << 24) / channels) >> 24);
+        for (int c = 0; c < channels; c++) sum += P300EDGE_CLAMP(counts[c], 30) - state[c * words];
+        const int64_t low = p300edge_multiply_add(0, (int32_t)(sum & 0xFFFFFF), mean_weight);
+        mean = (int32_t)(sum >> 24) * mean_weight + (int32_t)(low >> 24);
     }
     for (int c = 0; c < channels; c++, state += words) {
-        const int32_t count = p300edge_clamp(counts[c], 30);
-        const int32_t step = count - state[0] - mean;
-        int32_t x = p300edge_clamp(((int64_t)step * gain[c] + (1 << 23)) >> 24, 28);
+        const int32_t count = P300EDGE_CLAMP(counts[c], 30);
+        const int64_t scaled = p300edge_multiply_add(1 << 23, count - state[0] - mean, gain[c]);
+        /* Clamping the high word first lets the shift by 24 fit in one word. */
+        const uint32_t high = (uint32_t)P300EDGE_CLAMP((int32_t)(scaled >> 32), 21);
+        int32_t x = P300EDGE_CLAMP((int32_t)(high << 8 | (uint32_t)scaled >> 24), 28);
         int32_t zeros = x - state[1];
         if (sections) {
             state[0] = count;
             state[1] = x;
         }
+#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && defined(__thumb2__)
+#pragma GCC unroll 3
+#endif
         for (int s = 0; s < sections; s++) {
             const int32_t *k = coefficients + 3 * s;
-            int32_t *y = state + 2 + 3 * s; /* the last two outputs, then the remainder */
-            const int64_t total = (uint32_t)y[2] + (int64_t)k[0] * zeros + (int64_t)k[1] * y[0] +
-                                  (int64_t)k[2] * y[1];
-            x = p300edge_clamp((total >> 32) * 4, 29);
-            zeros = x + 2 * y[0] + y[1];
-            y[1] = y[0];
+            int32_t *y = state + 2 + 3 * s;
+            const int32_t y1 = y[0], y2 = y[1];
+            int64_t total = p300edge_multiply_add((uint32_t)y[2], k[0], zeros);
+            total = p300edge_multiply_add(total, k[1], y1);
+            total = p300edge_multiply_add(total, k[2], y2);
+            x = P300EDGE_CLAMP_SHIFTED((int32_t)(total >> 32), 2, 29);
+            zeros = x + 2 * y1 + y2;
             y[0] = x;
+            y[1] = y1;
             y[2] = (int32_t)(uint32_t)total;
         }
-        levels[c] = (int16_t)p300edge_clamp(x, 16);
+        levels[c] = (int16_t)P300EDGE_CLAMP(x, 16);
     }
 }
 
+/* Both of the above, for sizes known only at run time. `first` is true for a stream's first sample. */
+static inline void p300edge_filter(const int32_t *counts, int16_t *levels, int32_t *state,
+                                   int first, int channels, int common_average,
+                                   const int32_t *gain, int sections, const int32_t *coefficients)
+{
+    if (first) p300edge_filter_start(counts, state, channels, sections);
+    p300edge_filter_sample(counts, levels, state, channels,
+                           common_average ? (1 << 24) / channels : 0, gain, sections, coefficients);
+}
+
 /* From one channel's level to the model's int8 input. */
-static inline int8_t p300edge_to_int8(int32_t level, int32_t clip, int32_t multiplier,
-                                      int32_t offset)
+P300EDGE_FILTER_INLINE int8_t p300edge_to_int8(int32_t level, int32_t clip, int32_t multiplier,
+                                               int32_t offset)
 {
     const int32_t clipped = level > clip ? clip : level < -clip ? -clip : level;
     const uint32_t steps = (uint32_t)clipped * (uint32_t)multiplier + (uint32_t)offset + (1u << 21);
-    return (int8_t)p300edge_clamp((int32_t)steps >> 22, 8);
+    return (int8_t)P300EDGE_CLAMP((int32_t)steps >> 22, 8);
 }
 
 #endif

@@ -1,0 +1,119 @@
+"""The `c` engine: the bundle's generated C, from the library built for this processor."""
+
+from __future__ import annotations
+
+import atexit
+import ctypes
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from p300edge.runtime.bundle import WEIGHTS, Bundle
+from p300edge.runtime.engines import Engine
+from p300edge.runtime.errors import P300EdgeError
+
+_VARIANTS = {"avx2": "avx2", "neon": "neon", "aarch64": "neon"}
+_AT_HWCAP = 16
+_HWCAP_NEON = 1 << 12
+
+
+def this_machine() -> tuple[str, str]:
+    """The system and the processor, as this Python sees it: a 64-bit Pi may run a 32-bit one."""
+    processor = platform.machine().lower()
+    is_64_bit = sys.maxsize > 2**32
+    if processor.startswith(("arm", "aarch64")):
+        processor = "aarch64" if is_64_bit else "arm"
+    elif processor in ("x86_64", "amd64"):
+        processor = "x86_64" if is_64_bit else "x86"
+    return sys.platform, processor
+
+
+def library_name(system: str, processor: str) -> str:
+    """A library's path within a bundle."""
+    suffix = {"win32": "dll", "darwin": "dylib"}.get(system, "so")
+    return f"lib/{system}-{processor}.{suffix}"
+
+
+def best_library(bundle: Bundle) -> str:
+    """The fastest of the bundle's libraries that this processor can run."""
+    system, processor = this_machine()
+    plain = library_name(system, processor)
+    if plain not in bundle.checksums:
+        raise P300EdgeError(
+            f"{bundle.path} has no library for {system} on {processor}; "
+            "use the numpy engine, or export it again on this machine"
+        )
+    if processor == "x86_64" and _load(bundle, plain).has_avx2():
+        return library_name(system, "x86_64-avx2")
+    if (system, processor) == ("linux", "arm") and _has_neon():
+        return library_name(system, "arm-neon")
+    return plain
+
+
+def native_engine(bundle: Bundle, library: str | None = None) -> Engine:
+    """Runs code from the bundle. The engine may be called from several threads at once.
+
+    Its attribute `variant` is avx2, neon or portable.
+    """
+    shape = bundle.int8_graph().input_shape
+    library = library or best_library(bundle)
+    code = _load(bundle, library)
+    data = bundle.file(WEIGHTS).read_bytes()
+    weights = (ctypes.c_uint32 * (len(data) // 4)).from_buffer_copy(data)
+    if status := code.check(weights, ctypes.c_size_t(len(data))):
+        raise P300EdgeError(
+            f"the library of {bundle.path} refuses its {WEIGHTS} (status {status}); export it again"
+        )
+    run_one, run_many = code.run_one, code.run_many
+    # One epoch takes less time than NumPy needs to hand out an address or to fill a new array.
+    one_epoch, int8 = (1, *shape), np.dtype(np.int8)
+    answers = list(np.arange(256).astype(np.int8)[:, None])
+
+    def run(epochs: np.ndarray) -> np.ndarray:
+        if epochs.shape == one_epoch and epochs.dtype is int8:
+            return answers[run_one(weights, epochs.tobytes())].copy()
+        if epochs.shape[1:] != shape or epochs.dtype != int8:
+            raise ValueError(f"the model takes int8 (n, {shape.channels}, {shape.samples})")
+        epochs, logits = np.ascontiguousarray(epochs), np.empty(len(epochs), np.int8)
+        run_many(weights, epochs.ctypes, logits.ctypes, ctypes.c_size_t(len(epochs)))
+        return logits
+
+    # An attribute of a function, since calling an object would add a tenth to one epoch's time.
+    vars(run)["variant"] = _VARIANTS.get(Path(library).stem.rpartition("-")[2], "portable")
+    return run
+
+
+def _has_neon() -> bool:
+    return bool(ctypes.CDLL(None).getauxval(_AT_HWCAP) & _HWCAP_NEON)
+
+
+def _load(bundle: Bundle, name: str) -> ctypes.CDLL:
+    try:
+        return _load_copy(bundle.file(name).read_bytes(), Path(name).suffix)
+    except OSError as error:
+        raise P300EdgeError(
+            f"cannot load {bundle.path / name} ({error}); use the numpy engine"
+        ) from error
+
+
+@cache
+def _load_copy(code: bytes, suffix: str) -> ctypes.CDLL:
+    """Loads under a name of its own, for the loader never reads the same name twice.
+
+    The bundle's file also stays free to be replaced.
+    """
+    if hasattr(os, "memfd_create") and Path("/proc/self/fd").is_dir():
+        descriptor = os.memfd_create("p300edge")  # stays open, so that its number is not used again
+        path = Path(f"/proc/self/fd/{descriptor}")
+    else:
+        folder = tempfile.mkdtemp(prefix="p300edge-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        path = Path(folder, "model" + suffix)
+    path.write_bytes(code)
+    return ctypes.CDLL(str(path))

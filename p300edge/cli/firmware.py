@@ -1,0 +1,46 @@
+"""`p300edge firmware`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from p300edge.cli.options import BundleArgument
+from p300edge.runtime.errors import P300EdgeError
+
+
+def firmware(
+    bundle: BundleArgument,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write it. Default: BUNDLE-firmware.")
+    ] = None,
+    upload: Annotated[
+        str | None,
+        Option(
+            "--upload",
+            "--port",
+            metavar="PORT",
+            help="Only send the weights to the running board at this port, PORT@BAUD or URL.",
+        ),
+    ] = None,
+) -> None:
+    """Write a CMake target, an Arduino library and the reference firmware; or upload weights."""
+    from p300edge.firmware_bridge.connect import upload_weights
+    from p300edge.firmware_bridge.package import IMAGE, write_package
+    from p300edge.runtime.bundle import Bundle
+
+    if upload is not None and out is not None:
+        raise P300EdgeError("--upload writes no folder; leave out either it or --out")
+    opened = Bundle.open(bundle)
+    if upload is not None:
+        state = "now runs" if upload_weights(opened, upload) else "already runs"
+        print(f"{upload} {state} the weights of {bundle}, and passed its self-test")
+        return
+    if out is None:
+        named = bundle.resolve() if bundle.name in ("", "..") else bundle
+        out = named.with_name(f"{named.name}-firmware")
+    write_package(opened, out)
+    print(f"CMake target and Arduino library: {out}")
+    print(f"Reference image for mps2-an386:   {out / IMAGE}")

@@ -1,0 +1,70 @@
+"""A bundle's C as one folder that is a CMake project and an Arduino and PlatformIO library."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from p300edge import __version__, toolchain
+from p300edge.export.c_stream import copy_source
+from p300edge.export.folders import replacing_folder
+from p300edge.firmware_bridge import protocol
+from p300edge.firmware_bridge.cores import find_core
+from p300edge.runtime.bundle import C_FOLDER, Bundle
+from p300edge.runtime.errors import P300EdgeError
+
+BOARD_FOLDER = "extras/mps2-an386"
+IMAGE = f"{BOARD_FOLDER}/firmware.elf"
+_FILE_LIST = "extras/p300edge-files.txt"
+_HERE = Path(__file__).parent
+
+
+def write_package(bundle: Bundle, folder: Path) -> None:
+    """The library and the reference image. It replaces only a folder that it wrote earlier."""
+    if bundle.path.resolve() in (folder.resolve(), *folder.resolve().parents):
+        raise P300EdgeError(
+            f"{folder} is in the bundle, which export replaces; choose another --out"
+        )
+    with replacing_folder(folder, _own_files) as new:
+        build_reference(bundle, new)
+        files = (path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
+        (new / _FILE_LIST).write_text("".join(f"{name}\n" for name in sorted(files)), "utf-8")
+
+
+def write_library(bundle: Bundle, folder: Path) -> None:
+    bundle.int8_graph()
+    for name in bundle.checksums:
+        if name.startswith(f"{C_FOLDER}/") and re.fullmatch(r"(\w+/)+\w+\.[ch]", name):
+            target = folder / "src" / name.removeprefix(f"{C_FOLDER}/")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(bundle.file(name).read_bytes())
+    model_sources = sorted(path.name for path in folder.glob("src/*.c"))
+    values = protocol.c_values() | {
+        "VERSION": __version__,
+        "MODEL_SOURCES": "\n    ".join(f"src/{name}" for name in model_sources),
+    }
+    for source in (_HERE / "device").glob("*.[ch]"):
+        copy_source(source, folder / "src" / source.name, bundle.prefix, values)
+    for source in (_HERE / "library").rglob("*.*"):
+        target = folder / source.relative_to(_HERE / "library")
+        if source.is_file():
+            copy_source(source, target, bundle.prefix, values)
+
+
+def build_reference(bundle: Bundle, folder: Path, core: str = "cortex-m4") -> Path:
+    """Writes the library and links it for mps2-an386. Returns the ELF file."""
+    write_library(bundle, folder)
+    board, source = folder.absolute() / BOARD_FOLDER, folder.absolute() / "src"
+    flags = [*find_core(core).flags, *toolchain.FREESTANDING, "-O2", "-g0", "-I", str(source)]
+    flags += ["-fomit-frame-pointer", "-fno-unwind-tables", "-ffunction-sections"]
+    flags += ["-Wl,--gc-sections", "-Wl,-e,reset", "-T", str(board / "link.ld")]
+    return toolchain.compile_c(
+        [*sorted(source.glob("*.c")), board / "board.c"], folder / IMAGE, flags
+    )
+
+
+def _own_files(folder: Path) -> set[str]:
+    try:
+        return {_FILE_LIST, *(folder / _FILE_LIST).read_text("utf-8").splitlines()}
+    except (OSError, ValueError):
+        return set()

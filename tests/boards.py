@@ -1,0 +1,72 @@
+"""Small bundles of C, and boards that run the reference firmware."""
+
+import socket
+import subprocess
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from p300edge.data.filtering import cut_epochs, filter_signal
+from p300edge.export.bundle import write_manifest
+from p300edge.export.c import write_sources
+from p300edge.runtime.flags import epoch_flags
+from p300edge.runtime.reference import ReferenceEngine
+from tests.c_programs import CALIBRATION, front_end_for
+from tests.random_graphs import GraphBuilder
+
+SANITIZERS = ("-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+
+
+def small_bundle(folder, channels=4, samples=20, *, wearer=0, prefix="p300", **front_end_fields):
+    """Random weights, which differ by wearer. It has no files but its manifest, blob and C."""
+    build = GraphBuilder(np.random.default_rng(wearer), channels, samples)
+    graph = build.finish(build.activation(build.conv(0, 5, 3), "tanh"))
+    front_end = replace(front_end_for(graph.input_shape, wearer), **front_end_fields)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_sources(folder, front_end, graph, CALIBRATION, prefix)
+    return write_manifest(
+        folder,
+        model="random",
+        front_end=front_end,
+        graph=graph,
+        calibration=CALIBRATION,
+        prefix=prefix,
+        figures={},
+        provenance={},
+    )
+
+
+def troubled_signal(channels, seed=0):
+    """Microvolts (1500, channels) with each kind of fault, and the samples that follow a gap."""
+    signal_uv = np.random.default_rng(seed).normal(0, 15, (1500, channels))
+    signal_uv[0, 0] = signal_uv[200:204, -1] = np.nan
+    signal_uv[350:400, 0] = 3.0
+    signal_uv[550:560, -1] += 400
+    signal_uv[1000:1040, 0] = -187_500
+    signal_uv[1100, -1] = 1e12
+    return signal_uv, np.array([120, 121, 850])
+
+
+def offline(bundle, signal_uv, onsets, gaps=()):
+    """The logits and flags that `score` gives."""
+    front_end = bundle.front_end
+    levels = filter_signal(front_end, signal_uv)
+    logits = ReferenceEngine(bundle.graph)(cut_epochs(front_end, levels, onsets, front_end.to_int8))
+    flags = epoch_flags(front_end, signal_uv, levels, onsets, np.array(gaps, np.int64))
+    return logits.tolist(), flags.tolist()
+
+
+@contextmanager
+def qemu_board(elf, qemu="qemu-system-arm", *options):
+    """Boots an image in QEMU, and gives the pyserial URL of its UART, on loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        uart = f"socket,id=uart,fd={server.fileno()},server=on,wait=off,nodelay=on"
+        command = [qemu, "-M", "mps2-an386", "-nic", "none", "-display", "none", "-monitor", "none"]
+        command += ["-chardev", uart, "-serial", "chardev:uart", "-kernel", str(elf), *options]
+        process = subprocess.Popen(command, pass_fds=[server.fileno()], stdin=subprocess.DEVNULL)
+        try:
+            yield f"socket://127.0.0.1:{server.getsockname()[1]}"
+        finally:
+            process.kill()
+            process.wait()

@@ -1,0 +1,126 @@
+"""Fits any model or classical detector, and gives it one face in float and in int8."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from p300edge.data.filtering import float_epochs, int8_epochs
+from p300edge.data.frontend_design import scale_front_end
+from p300edge.data.recording import Recording
+from p300edge.quantize.macs import published_macs
+from p300edge.quantize.quantizer import quantize_model
+from p300edge.runtime.calibration import Calibration
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import FrontEnd
+from p300edge.runtime.graph import Graph
+from p300edge.runtime.ops import Shape
+from p300edge.runtime.reference import ReferenceEngine
+from p300edge.train.checkpoint import Checkpoint
+from p300edge.train.classical.catalog import DETECTORS
+from p300edge.train.classical.fit import fit_detector
+from p300edge.train.determinism import one_thread
+from p300edge.train.epochs import suited_to
+from p300edge.train.fit import fit
+from p300edge.train.models.catalog import ARCHITECTURES
+from p300edge.train.network import architecture_of, network_logits
+from p300edge.train.settings import TrainSettings
+
+FLOAT, INT8 = "float", "int8"
+MODEL_NAMES = (*ARCHITECTURES, *DETECTORS)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A classical detector has no counts. `macs` are the published model's, or the int8 graph's."""
+
+    parameters: int | None
+    macs: int | None
+    training_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A fitted detector at one precision. `run` gives the real value of each epoch's logit."""
+
+    precision: str
+    front_end: FrontEnd
+    run: Callable[[np.ndarray], np.ndarray]
+    calibration: Calibration
+    cost: Cost
+
+    def epochs(self, recordings: Sequence[Recording]) -> np.ndarray:
+        cut = int8_epochs if self.precision == INT8 else float_epochs
+        return cut(self.front_end, [suited_to(self.front_end, r) for r in recordings])
+
+    def log_odds(self, epochs: np.ndarray) -> np.ndarray:
+        """That each epoch is a target's."""
+        with one_thread():
+            logits = np.asarray(self.run(epochs), np.float64)
+        return self.calibration.slope * logits + self.calibration.offset
+
+    def scaled_to(self, recordings: Sequence[Recording]) -> Scorer:
+        """For a new wearer. No label is read."""
+        suited = [suited_to(self.front_end, recording) for recording in recordings]
+        return replace(self, front_end=scale_front_end(self.front_end, suited))
+
+
+def check_model(settings: TrainSettings) -> None:
+    """Refuses an unknown name before any work is done."""
+    if not isinstance(settings.model, str):
+        architecture_of(settings.model)
+    elif settings.model not in MODEL_NAMES:
+        raise P300EdgeError(
+            f"unknown model {settings.model!r}; choose from {', '.join(MODEL_NAMES)}"
+        )
+
+
+def is_classical(settings: TrainSettings) -> bool:
+    return isinstance(settings.model, str) and settings.model in DETECTORS
+
+
+def has_int8(settings: TrainSettings) -> bool:
+    return not is_classical(settings) and architecture_of(settings.model).int8
+
+
+def fit_scorers(
+    recordings: Sequence[Recording],
+    settings: TrainSettings,
+    *,
+    int8: bool,
+    start: Checkpoint | None = None,
+) -> tuple[list[Scorer], Checkpoint | None]:
+    """The float scorer, then the int8 one if it is wanted and there is one; and the checkpoint.
+
+    The steps are those of `export`, so the int8 logits are the ones that a device would give.
+    """
+    began = time.process_time()
+    if is_classical(settings):
+        detector = fit_detector(recordings, settings)
+        cost = Cost(None, None, time.process_time() - began)
+        return [
+            Scorer(FLOAT, detector.front_end, detector.scorer, detector.calibration, cost)
+        ], None
+
+    fitted = fit(recordings, settings, start=start)
+    checkpoint = fitted.checkpoint
+    module, front_end, calibration = checkpoint.module, checkpoint.front_end, checkpoint.calibration
+    macs = published_macs(module, Shape(len(front_end.channels), front_end.samples))
+    cost = Cost(checkpoint.parameters, macs, time.process_time() - began)
+    scorers = [Scorer(FLOAT, front_end, partial(network_logits, module), calibration, cost)]
+    if int8 and has_int8(settings):
+        quantized = quantize_model(
+            module, front_end, fitted.inputs, seed=settings.seed, max_steps=settings.max_steps
+        )
+        cost = Cost(checkpoint.parameters, quantized.graph.macs, time.process_time() - began)
+        run = partial(_run_graph, quantized.graph)
+        scorers.append(Scorer(INT8, quantized.front_end, run, calibration, cost))
+    return scorers, checkpoint
+
+
+def _run_graph(graph: Graph, epochs: np.ndarray) -> np.ndarray:
+    return ReferenceEngine(graph)(epochs) * np.float64(graph.scales[-1])

@@ -7,17 +7,27 @@ from collections.abc import Sequence
 
 from p300edge.runtime.errors import P300EdgeError
 
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+class ChannelError(P300EdgeError):
+    """The source lacks some of the model's channels."""
+
 
 def channel_key(name: str) -> str:
     """What stays of a name across recorders: "EEG Cz-Ref", "CZ" and "Cz.." are one electrode."""
-    key = name.strip().casefold().rstrip(".")
-    return key.removeprefix("eeg ").removesuffix("-ref").strip()
+    key = " ".join(name.casefold().split())
+    key = re.sub(r"^(?:eeg|raw)[ _.:-]+(?=[a-z])", "", key)
+    key = re.sub(r"[ _-]+(?:ref|le|avg)$", "", key).rstrip(".")
+    return _OLD_NAMES.get(key, key)
 
 
 def is_numbered(names: Sequence[str]) -> bool:
     """Whether these only count the channels, as "ch1" or "EXG Channel 0" do."""
-    pattern = r"(eeg|exg)?[ _-]*(ch|chan|channel)?[ _-]*\d+"
-    return all(re.fullmatch(pattern, channel_key(name)) for name in names)
+    pattern = r"(?:eeg|exg)?[ _.-]?(?:ch|chan|channel|col|e)?[ _.-]?([0-9]{1,4})"
+    found = [re.fullmatch(pattern, channel_key(name)) for name in names]
+    numbers = [int(match[1]) if match else -1 for match in found]
+    return numbers in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
 def channel_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
@@ -28,9 +38,10 @@ def channel_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
     names, keys = list(given), [channel_key(name) for name in given]
     missing = [name for name in wanted if channel_key(name) not in keys]
     if missing:
-        if len(wanted) == len(given) and is_numbered(wanted) != is_numbered(given):
+        no_telling = len(missing) == len(wanted) and (is_numbered(wanted) or is_numbered(given))
+        if no_telling and len(wanted) == len(given):
             return list(range(len(wanted)))
-        raise P300EdgeError(
+        raise ChannelError(
             f"the stream lacks the model's {', '.join(missing)}; it has {', '.join(names)}; "
             "name its channels as in the calibration"
         )

@@ -22,6 +22,10 @@ _RATE_CHECKS_S = (0.25, 1, 2, 4, 8, 16)
 _BACKLOG_FACTOR = 50
 
 
+class UnitError(P300EdgeError):
+    """The samples cannot be microvolts."""
+
+
 @dataclass(frozen=True, eq=False)
 class UnitCheck:
     """Compares each channel with its own size in the calibration, however large that was."""
@@ -58,7 +62,7 @@ class UnitCheck:
             cause = "too much for microvolts: were they converted from volts twice?"
         else:
             return True
-        raise P300EdgeError(f"the samples vary by about {_median(range_uv):.2g}, {cause}")
+        raise UnitError(f"the samples vary by about {_median(range_uv):.2g}, {cause}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,10 @@ class Speller:
         pause_samples: If given, selections are told apart by pauses between onsets that are longer
             than this, and not by counting. A lost marker then spoils no later selection.
         accept: The flags that a flash may have and still count as evidence: "artefact+flat", say.
+
+    Attributes:
+        repetitions, confidence_ppm, pause_samples, accepted, prior_scores: The settings in the
+            integers that firmware takes, for reading only.
     """
 
     def __init__(
@@ -73,9 +77,9 @@ class Speller:
             raise P300EdgeError(f"idle is {idle}; give a probability from 0 to below 1")
         if pause_samples is not None and not pause_samples >= 1:
             raise P300EdgeError(f"the pause is {pause_samples} samples; give 1 or more")
-        self._max_flashes = repetitions * len(self._shown)
-        self._confidence_ppm = round((confidence or 0) * evidence.MILLION)
-        self._idle, self._pause_samples, self._accepted = idle, pause_samples, flag_bits(accept)
+        self.repetitions, self._max_flashes = repetitions, repetitions * len(self._shown)
+        self.confidence_ppm = round((confidence or 0) * evidence.MILLION)
+        self._idle, self.pause_samples, self.accepted = idle, pause_samples, flag_bits(accept)
         self.set_prior(prior)
         self._start()
 
@@ -99,7 +103,7 @@ class Speller:
         if min(weights) < 0 or not 0 < total < math.inf:
             raise P300EdgeError("the prior needs finite weights, none below 0 and some above")
         # The last hypothesis is the idle wearer, for whom no flash is a target.
-        self._prior = evidence.prior_scores(
+        self.prior_scores = evidence.prior_scores(
             [*(w / total * (1 - self._idle) for w in weights), self._idle]
         )
 
@@ -108,7 +112,7 @@ class Speller:
         if flash.code not in self._shown:
             return None
         ended = None
-        pause = self._pause_samples
+        pause = self.pause_samples
         if pause is not None and self._flashes and flash.onset - self._last_onset > pause:
             ended = self.finish()
         self._last_onset = max(self._last_onset, flash.onset) if self._flashes else flash.onset
@@ -131,13 +135,13 @@ class Speller:
         return [weight / total for weight in weights[:-1]]
 
     def _weigh(self, flash: Flash) -> Decision | None:
-        if not flag_bits(flash.flag) & ~self._accepted:
+        if not flag_bits(flash.flag) & ~self.accepted:
             self._used += 1
             for index in self._shown[flash.code]:
                 self._sums[index] += round(flash.evidence * evidence.STEPS_PER_NAT)
         last = self._flashes == self._max_flashes
         # A strong prior must not decide before there is a repetition's worth of evidence.
-        if last or (self._confidence_ppm and self._used >= len(self._shown)):
+        if last or (self.confidence_ppm and self._used >= len(self._shown)):
             decision = self._decision()
             if last or decision.symbol is not None:
                 self._decided = True
@@ -145,14 +149,14 @@ class Speller:
         return None
 
     def _scores(self) -> list[int]:
-        return [prior + total for prior, total in zip(self._prior, self._sums, strict=True)]
+        return [prior + total for prior, total in zip(self.prior_scores, self._sums, strict=True)]
 
     def _decision(self) -> Decision:
         scores = self._scores()
         weights = _weights(scores)
         best = scores.index(max(scores[:-1]))
         alone = sum(score >= scores[best] for score in scores) == 1
-        confident = evidence.is_confident(sum(weights) - weights[best], self._confidence_ppm)
+        confident = evidence.is_confident(sum(weights) - weights[best], self.confidence_ppm)
         symbol = self.layout[best][0]
         return Decision(
             symbol=symbol if self._used and alone and confident else None,

@@ -1,0 +1,85 @@
+"""The terminal view of a streaming session."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from p300edge.pipeline.sources.session import Session
+from p300edge.runtime.flash import Flash
+from p300edge.runtime.speller import Decision
+
+_REDRAW_S = 0.1
+_BAR_CELLS = 20
+_NO_DECISION = "[no decision]"
+
+
+class View:
+    """Holds the totals and the latest results, so it does not grow with the session."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._flashes: deque[Flash] = deque(maxlen=8)
+        self._symbols: deque[str] = deque(maxlen=60)
+        self._flags: Counter[str] = Counter()
+        self._n_flashes = 0
+
+    def add(self, result: Flash | Decision) -> None:
+        if isinstance(result, Decision):
+            self._symbols.append(_NO_DECISION if result.symbol is None else _safe(result.symbol))
+        else:
+            self._flashes.append(result)
+            self._flags.update(filter(None, result.flag.split("+")))
+            self._n_flashes += 1
+
+    def summary(self) -> str:
+        return self._totals() + (f"; spelled {self._spelled()}" if self._symbols else "")
+
+    def text(self) -> str:
+        lines = [_safe(self._session.source.name), self._totals(), "", "   onset  code  logit"]
+        for flash in self._flashes:
+            code = "" if flash.code is None else flash.code
+            bar = _bar(flash.probability)
+            lines.append(f"{flash.onset:8} {code:>5} {flash.logit:6}  {bar}  {flash.flag}")
+        if speller := self._session.speller:
+            ranked = sorted(zip(speller.posterior(), speller.layout, strict=True), reverse=True)
+            lines += ["", *(f"{_safe(symbol):>21}  {_bar(p)}" for p, (symbol, _) in ranked[:3])]
+            lines += ["", f"spelled: {self._spelled()}"]
+        return "\n".join(lines)
+
+    @contextmanager
+    def live(self) -> Iterator[Callable[[], None]]:
+        """Gives a function that redraws the view, unless it has only just been drawn."""
+        from rich.live import Live
+        from rich.text import Text
+
+        drawn_at = 0.0
+
+        def redraw() -> None:
+            nonlocal drawn_at
+            if time.monotonic() - drawn_at > _REDRAW_S:
+                screen.update(Text(self.text()), refresh=True)
+                drawn_at = time.monotonic()
+
+        with Live(auto_refresh=False) as screen:
+            yield redraw
+            screen.update(Text(self.text()))
+
+    def _totals(self) -> str:
+        flags = "".join(f", {count:,} {flag}" for flag, count in self._flags.most_common())
+        return f"{self._session.seconds:,.0f} s of signal, {self._n_flashes:,} flashes{flags}"
+
+    def _spelled(self) -> str:
+        are_words = any(len(s) > 1 and s != _NO_DECISION for s in self._symbols)
+        return (" " if are_words else "").join(self._symbols)
+
+
+def _bar(probability: float) -> str:
+    return f"{'#' * round(probability * _BAR_CELLS):.<{_BAR_CELLS}} {probability:4.0%}"
+
+
+def _safe(text: str) -> str:
+    """Names and symbols come from files and networks, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,1 @@
+"""Where `p300edge stream` gets its samples and markers, and the loop that scores them."""

@@ -1,0 +1,87 @@
+"""What every source gives."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from p300edge.runtime.bundle import Layout
+from p300edge.runtime.errors import P300EdgeError
+
+POLL_S = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """(n, channels), in the source's unit. `after_gap` says that some were lost before these."""
+
+    signal: np.ndarray
+    times: np.ndarray | None = None
+    after_gap: bool = False
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A flash, by sample or by time. Only a replay knows which flash ends a selection."""
+
+    code: int | None
+    sample: int | None = None
+    time: float | None = None
+    ends_selection: bool = False
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something for the user to see."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class EndOfRun:
+    """Any samples that follow are those of a new stream."""
+
+
+Event = Samples | Mark | Notice | EndOfRun
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """An open stream.
+
+    Attributes:
+        polls: What has come since the last item: often nothing, so that the loop can stop.
+        to_uv: From its unit to microvolts, for all channels or for each.
+        ends_selections: Whether its marks say where each selection ends.
+    """
+
+    name: str
+    channels: tuple[str, ...]
+    rate_hz: float | None
+    polls: Iterator[list[Event]]
+    to_uv: float | np.ndarray = 1.0
+    layout: Layout = ()
+    ends_selections: bool = False
+
+
+def split_at_gaps(
+    signal: np.ndarray, times: np.ndarray | None, gaps: list[int]
+) -> Iterator[Samples]:
+    """`gaps` lists, in order, the rows that follow lost samples."""
+    for start, stop in zip([0, *gaps], [*gaps, len(signal)], strict=True):
+        if start < stop:
+            part = slice(start, stop)
+            yield Samples(signal[part], None if times is None else times[part], start in gaps)
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except (ImportError, RuntimeError) as error:  # the second from a missing native library
+        raise P300EdgeError(
+            f"this needs {module}, which did not load; run: pip install 'p300edge[{extra}]'"
+        ) from error

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from p300edge.runtime.channels import channel_key, is_numbered
 from p300edge.runtime.errors import P300EdgeError
 
 UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
@@ -28,7 +29,6 @@ _NOT_EEG = re.compile(
     r"impedance|imp|interpolated|rssi|delta|theta|alpha|beta|gamma|pow|ref|gnd|drl|cms|bip|"
     r"notes?|comments?|duration|sampling|rate|fs)\b|^[xyz]$|^dt$"
 )
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def default_names(n_channels: int) -> tuple[str, ...]:
@@ -43,11 +43,11 @@ def name_words(name: str) -> str:
 
 def is_position(name: str) -> bool:
     """Whether the name is a position of the 10-5 system."""
-    return bool(_POSITION.fullmatch(_key(name).split("-")[0]))
+    return bool(_POSITION.fullmatch(channel_key(name).split("-")[0]))
 
 
 def is_electrode(name: str) -> bool:
-    return is_position(name) or bool(_NUMBERED.fullmatch(_key(name)))
+    return is_position(name) or bool(_NUMBERED.fullmatch(channel_key(name)))
 
 
 def is_trigger(name: str) -> bool:
@@ -91,8 +91,8 @@ def find_channels(
             raise P300EdgeError(f"channel {twice} is asked for twice; give each once")
         return picks, ""
     own = [names[i] for i in eeg]
-    no_telling = not picks and (_are_numbered(own) or _are_numbered(wanted))
-    if len(wanted) == len(own) and (no_telling or not (named or _are_numbered(wanted))):
+    no_telling = not picks and (is_numbered(own) or is_numbered(wanted))
+    if len(wanted) == len(own) and (no_telling or not (named or is_numbered(wanted))):
         return list(eeg), (
             f"its channels ({describe_names(own)}) cannot be matched by name; taking them, in "
             f"order, for {describe_names(wanted)}"
@@ -108,27 +108,11 @@ def describe_names(names: Sequence[str], most: int = 16) -> str:
     return ", ".join(name[:40] for name in names[:most]) + more
 
 
-def _key(name: str) -> str:
-    """The same for `Cz`, `CZ`, `Cz..`, `EEG Cz-Ref` and `RAW_Cz`."""
-    key = " ".join(name.casefold().split())
-    key = re.sub(r"^(?:eeg|raw)[ _.:-]+(?=[a-z])", "", key)
-    key = re.sub(r"[ _-]+(?:ref|le|avg)$", "", key).rstrip(".")
-    return _OLD_NAMES.get(key, key)
-
-
 def _find(name: str, names: Sequence[str]) -> int | None:
-    for spelling in (str.strip, str.casefold, _key):
+    for spelling in (str.strip, str.casefold, channel_key):
         found = [i for i, other in enumerate(names) if spelling(other) == spelling(name)]
         if len(found) > 1:
             raise P300EdgeError(f"{len(found)} of its channels are called {name}; rename them")
         if found:
             return found[0]
     return None
-
-
-def _are_numbered(names: Sequence[str]) -> bool:
-    """Whether the names say no more than the order: 1, 2, 3 or 0, 1, 2 after any usual word."""
-    if not names or not all(_NUMBERED.fullmatch(_key(name)) for name in names):
-        return False
-    numbers = [int(re.findall(r"[0-9]+", name)[-1][:9]) for name in names]
-    return numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(names)))

@@ -65,7 +65,8 @@ def are_codes(counts: Counts, markers: Sequence[str]) -> bool:
         return False
     times = sorted(counts[marker] for marker in markers)
     numbered = all(marker_number(marker) is not None for marker in markers)
-    return numbered and times[-1] <= 2 * times[len(times) // 2] + 3
+    usual = times[len(times) // 2]
+    return numbered and times[-1] <= 2 * usual + 3 and usual * len(times) >= 6
 
 
 def _by_convention(counts: Counts) -> Classes:

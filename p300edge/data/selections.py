@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from p300edge.data.layouts import Layout, item_layout, matrix_layout
+from p300edge.data.layouts import USUAL_LAYOUT
 from p300edge.data.recording import UNKNOWN, Flashes
+from p300edge.runtime.bundle import Layout
 
 _MIN_PAUSE_S = 0.4  # beyond the usual interval
+_MIN_FLASHES = 6  # of a selection
 
 
 def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
@@ -16,6 +18,8 @@ def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
     starts = np.zeros(len(flashes), bool)
     if rate_hz is not None and len(flashes) > 2:
         starts[1:] = _pauses(np.diff(flashes.onset) / rate_hz, n_codes)
+        if not n_codes and len(flashes) < _MIN_FLASHES * (starts.sum() + 1):
+            return flashes.selection
     if n_codes and (flashes.label != UNKNOWN).all() and not _one_target(flashes, starts):
         starts = _target_changes(flashes, n_codes)
         if not _one_target(flashes, starts):
@@ -26,7 +30,7 @@ def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
 def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
     """The layout that the codes suggest, if any, and a note of the guess."""
     codes = np.unique(flashes.code).tolist()
-    if not codes or UNKNOWN in codes:
+    if len(codes) < 2 or UNKNOWN in codes:
         return (), ""
     targets = flashes[flashes.label == 1]
     sets = [set(targets.code[targets.selection == s]) for s in np.unique(targets.selection)]
@@ -34,12 +38,13 @@ def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
         len({code > 6 for code in shown}) == len(shown) for shown in sets
     ):
         if not sets or any(len(shown) == 2 for shown in sets):
-            return matrix_layout(rows_first=False), (
+            return USUAL_LAYOUT, (
                 "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as columns"
             )
+    items = tuple((str(code), (code,)) for code in codes)
     if not sets:
-        return item_layout(codes), "it gives no layout; taking each code for one item"
-    return (item_layout(codes) if all(len(shown) == 1 for shown in sets) else ()), ""
+        return items, "it gives no layout; taking each code for one item"
+    return (items if all(len(shown) == 1 for shown in sets) else ()), ""
 
 
 def _pauses(intervals_s: np.ndarray, n_codes: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from p300edge.data.layouts import matrix_layout
+from p300edge.data.layouts import USUAL_LAYOUT
 from p300edge.data.recording import Flashes, MarkerMap, Recording
 from p300edge.runtime.errors import P300EdgeError
 
@@ -40,12 +40,12 @@ def simulate_speller(
     and electrode offsets. Responses overlap, and vary in size and latency. `p300_uv=0` gives a
     wearer who does not attend.
     """
-    layout = matrix_layout(rows_first=False)
-    if not text or not set(text) <= set(dict(layout)):
+    codes = dict(USUAL_LAYOUT)
+    if not text or not set(text) <= set(codes):
         raise P300EdgeError(f"cannot spell {text!r}; use A to Z, 1 to 9 and _")
     rng = np.random.default_rng(seed)
     channels, positions = _montage(n_channels)
-    flashes = _schedule(rng, [dict(layout)[symbol] for symbol in text], repetitions, rate_hz)
+    flashes = _schedule(rng, [codes[symbol] for symbol in text], repetitions, rate_hz)
     n_samples = int(flashes.onset[-1]) + round(_PAUSE_S * rate_hz)
     signal = _background(rng, positions, n_samples, rate_hz)
 
@@ -70,7 +70,7 @@ def simulate_speller(
         channels=channels,
         flashes=flashes,
         markers=MarkerMap(target=("2",), nontarget=("1",)),
-        layout=layout,
+        layout=USUAL_LAYOUT,
     )
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from p300edge.data.contents import Contents, Samples
 from p300edge.data.events import coded_events
-from p300edge.data.layouts import Layout, matrix_layout
 from p300edge.data.limits import CHUNK_VALUES, check_claim, check_size
 from p300edge.data.readers import delimited
 from p300edge.data.readers.foreign import parsing
 from p300edge.data.units import ARBITRARY, MICROVOLTS, parse_unit
+from p300edge.runtime.bundle import Layout
+from p300edge.runtime.layouts import MAX_SYMBOLS, matrix_layout
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _MAX_HEADER_BYTES = 2**26
@@ -161,4 +162,4 @@ def _layout(parameters: Parameters) -> Layout:
         return ()
     symbols = [_text(cell) or " " for cell in cells[::width]]
     rows = [symbols[start : start + n_columns] for start in range(0, n_symbols, n_columns)]
-    return matrix_layout(rows, rows_first=True)
+    return matrix_layout(rows) if 2 <= n_symbols <= MAX_SYMBOLS else ()

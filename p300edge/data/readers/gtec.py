@@ -6,7 +6,7 @@ import numpy as np
 
 from p300edge.data.contents import Contents, Samples
 from p300edge.data.events import coded_events, looks_like_trigger
-from p300edge.data.layouts import matrix_layout
+from p300edge.data.layouts import USUAL_LAYOUT
 
 _CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 
@@ -29,5 +29,5 @@ def gtec_contents(table: np.ndarray, format_name: str, run: str = "") -> Content
         names=_CHANNELS if signal.shape[1] == len(_CHANNELS) else (),
         named=False,
         times=times.astype(np.float64),
-        layout=matrix_layout(rows_first=False) if codes.max() == 12 else (),
+        layout=USUAL_LAYOUT if codes.max() == 12 else (),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from p300edge.data.channels import UNICORN
 from p300edge.data.contents import Contents, Samples
 from p300edge.data.events import Events, class_markers, coded_events, level_events
-from p300edge.data.layouts import matrix_layout
+from p300edge.data.layouts import USUAL_LAYOUT
 from p300edge.data.readers.gtec import gtec_contents
 from p300edge.data.readers.matfile import load_variables
 from p300edge.data.units import ARBITRARY
@@ -124,7 +124,7 @@ def _competition(fields: Struct) -> Contents:
         named=bool(names),
         unit=ARBITRARY,
         rate_hz=rate_hz or _COMPETITION_RATE_HZ,
-        layout=matrix_layout(rows_first=False) if codes.max(initial=0) == 12 else (),
+        layout=USUAL_LAYOUT if codes.max(initial=0) == 12 else (),
         notes=[] if rate_hz else ["this layout states no rate; 240 Hz unless --rate is given"],
     )
 

@@ -42,3 +42,12 @@ def system_tool():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def bundle(tmp_path_factory):
+    """The folder of an int8 BCNN trained on the simulated speller. Copy it to change it."""
+    from p300edge.pipeline import TrainSettings, export_bundle
+
+    out = tmp_path_factory.mktemp("bundle") / "bcnn"
+    return export_bundle(TrainSettings("bcnn", max_steps=300), out=out).path

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from p300edge.data.options import ReadOptions
+from p300edge.runtime.errors import P300EdgeError
 
 BundleArgument = Annotated[
     Path, Argument(metavar="BUNDLE", help="A folder that `p300edge export` wrote.")
@@ -69,3 +70,16 @@ def read_options(
         rate_hz=rate,
         labels=labels,
     )
+
+
+def sources(
+    paths: list[Path] | None, dataset: Dataset, subject: Subject, options: ReadOptions
+) -> list[Any]:
+    """The paths, then the recordings of a MOABB data set."""
+    if bool(dataset) != bool(subject):
+        raise P300EdgeError("--dataset and --subject go together; give both")
+    if not dataset:
+        return [*(paths or ())]
+    from p300edge.data.read import read_dataset
+
+    return [*(paths or ()), *read_dataset(dataset, subject or (), options)]

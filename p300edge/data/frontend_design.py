@@ -65,20 +65,19 @@ def design_front_end(
 def scale_front_end(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd:
     """Sets each channel's gain from its robust deviation over the flashes, or over all the signal.
 
-    A flat channel gets the median gain of the others, so that it does no harm if it comes back.
+    A flat channel gets no gain: should it come back, the model still sees the zeros it learnt on.
     """
     rows = [_rows(recording, front_end.span, len(recordings)) for recording in recordings]
     pairs = list(zip(recordings, rows, strict=True))
     raw = np.concatenate([recording.signal_uv[at] for recording, at in pairs])
     if front_end.band_hz is not None:
         raw = raw - np.concatenate([r.signal_uv[np.maximum(at - 1, 0)] for r, at in pairs])
-    rough_uv = np.abs(np.nan_to_num(raw, posinf=0, neginf=0), dtype=np.float64)
-    rough_uv = np.quantile(rough_uv, 0.75, axis=0)
+    sizes = np.abs(np.nan_to_num(raw, posinf=0, neginf=0), dtype=np.float64)
+    usual, large = np.quantile(sizes, (0.75, 0.98), axis=0)
+    rough_uv = np.asarray(np.where(usual > 0, usual, large))
     alive = rough_uv > 0
     if not alive.any():
-        raise P300EdgeError(
-            f"every channel of {recordings[0].name} is flat; check the electrodes and record again"
-        )
+        raise _all_flat(recordings)
     rough_uv[~alive] = np.median(rough_uv[alive])
     if front_end.band_hz is None:
         unit = 2.0 ** (11 - np.ceil(np.log2(np.median(rough_uv))))
@@ -94,9 +93,15 @@ def scale_front_end(front_end: FrontEnd, recordings: Sequence[Recording]) -> Fro
         if ((median > 128) & (median < 2**14))[alive].all():
             break
     alive &= median > _FLAT_LEVEL
-    if alive.any():
-        gain[~alive] = np.median(gain[alive])
-    return replace(front_end, gain=_as_gain(gain))
+    if not alive.any():
+        raise _all_flat(recordings)
+    return replace(front_end, gain=_as_gain(gain) * alive)
+
+
+def _all_flat(recordings: Sequence[Recording]) -> P300EdgeError:
+    return P300EdgeError(
+        f"every channel of {recordings[0].name} is flat; check the electrodes and --unit"
+    )
 
 
 def _as_gain(gain: np.ndarray) -> np.ndarray:

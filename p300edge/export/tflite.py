@@ -33,7 +33,7 @@ def tflite_model(graph: Graph) -> bytes:
         tensors.append(writer.tensor(node.name, _dimensions(shape), scale))
         _write(op, writer, inputs, tensors[-1])
     else:
-        writer.operator("RESHAPE", [tensors[-1], writer.integers([1, 1])], logit)
+        writer.operator("RESHAPE", [tensors[-1], writer.integers([-1, 1])], logit)
     return writer.finish(tensors[0], logit)
 
 
@@ -219,5 +219,5 @@ def _concat(op: Concat, writer: _Writer, inputs: list[int], output: int) -> None
 @_write.register
 def _crop(op: Crop, writer: _Writer, inputs: list[int], output: int) -> None:
     begin = writer.integers([0, 0, op.start, 0])
-    size = writer.integers(_dimensions(writer.shape(output)))
+    size = writer.integers([-1, -1, op.stop - op.start, -1])  # -1 keeps a resized batch whole
     writer.operator("SLICE", [*inputs, begin, size], output, "SliceOptions")

@@ -104,7 +104,7 @@ def _linear(layer: nn.Linear, build: Builder, name: str, x: View) -> View:
     if channels.size != layer.in_features or channels.min() < 0:
         raise UnsupportedError("its input must be flattened first, without padding")
     weight = np.zeros((layer.out_features, *build.shape(x.tensor)))
-    np.add.at(weight, (slice(None), channels.ravel(), steps.ravel()), _array(layer.weight))
+    np.add.at(weight.transpose(1, 2, 0), (channels.ravel(), steps.ravel()), _array(layer.weight).T)
     bias = np.zeros(layer.out_features) + _array(layer.bias)
     # Steps before the first that it reads are cropped, so that nothing computes them.
     read = x.tensor

@@ -34,7 +34,7 @@ def drop_unused_steps(network: Network) -> Network:
             tensor, steps = held[node.inputs[0]]
             held[index + 1] = tensor, range(steps.start - op.start, steps.stop - op.start)
             continue
-        inputs = []
+        inputs: list[int] = []
         for tensor, steps in (held[old] for old in node.inputs):
             # A strided operation skips a short tail by itself.
             slack = op.stride - 1 if isinstance(op, Conv | Pool) else 0

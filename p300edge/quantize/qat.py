@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,7 +24,7 @@ with warnings.catch_warnings():
 
 STEPS = 100
 _BATCH = 64
-_LEARNING_RATE = 1e-3  # relative to the size of each layer's weights
+_LEARNING_RATE = 2e-3  # relative to the size of each layer's weights
 
 
 class _FakeQuantized(nn.Module):
@@ -37,7 +38,7 @@ class _FakeQuantized(nn.Module):
         self.network = network
         self.group_of = {tensor: i for i, group in enumerate(groups) for tensor in group.tensors}
         self.rounders = nn.ModuleList(_rounder(group.scale) for group in groups)
-        self.convs = nn.ModuleDict(
+        self.convs: Any = nn.ModuleDict(
             {
                 str(index): _quant_conv(node.op, network.shapes[node.inputs[0]].channels)
                 for index, node in enumerate(network.nodes)
@@ -107,7 +108,7 @@ def train_quantized(
         loss.backward()
         optimiser.step()
         schedule.step()
-        progress("Quantization-aware training", step + 1, steps)
+        progress("quantization-aware training", step + 1, steps)
 
     nodes = list(network.nodes)
     for index, node in enumerate(nodes):

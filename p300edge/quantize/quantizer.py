@@ -55,7 +55,7 @@ def quantize_model(
     with seeded(seed) as rng:
         network, deployed = rewrite(module, front_end)
         kept = kept_inputs(front_end, inputs) * np.float32(front_end.scale)
-        epochs = _through(deployed, front_end, kept)
+        epochs = refit_epochs(kept, front_end, deployed)
         sample = epochs[: max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))]
         tuned = balance_channels(network, sample)
         groups = choose_scales(tuned, deployed.scale, sample)
@@ -73,7 +73,7 @@ def kept_inputs(front_end: FrontEnd, inputs: np.ndarray) -> np.ndarray:
     return saturate(np.rint(inputs[:count] / np.float32(front_end.scale)))
 
 
-def _through(new: FrontEnd, old: FrontEnd, epochs: np.ndarray) -> np.ndarray:
+def refit_epochs(epochs: np.ndarray, old: FrontEnd, new: FrontEnd) -> np.ndarray:
     """Epochs as the old front end leaves them -> as the new one, with its input norm, would."""
     ends = np.array([[0], [old.clip]])
     (old_zero, old_top), (new_zero, new_top) = old.to_float(ends), new.to_float(ends)

@@ -62,7 +62,7 @@ def fold_input_norm(network: Network, front_end: FrontEnd) -> tuple[Network, Fro
 
 
 def spatial_filter_first(network: Network) -> Network:
-    """Swaps a bank of temporal filters, shared by all electrodes, with the spatial filters after it.
+    """Swaps temporal filters that all electrodes share with the spatial filters after them.
 
     Both are linear, so each spatial filter can run first and be followed by its one temporal
     filter. The tensor of electrodes times filters disappears.

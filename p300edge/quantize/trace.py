@@ -14,8 +14,10 @@ from torch import fx, nn
 from p300edge.quantize.layers import trace_add, trace_cat, trace_layer
 from p300edge.quantize.views import Builder, UnsupportedError, View
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.graph import Network
 from p300edge.runtime.ops import Conv, Shape
+from p300edge.train.models.architecture import Architecture
 
 # Functions and tensor methods, by name. These only move elements or read the shape:
 _REARRANGING = {
@@ -58,6 +60,15 @@ def trace(module: nn.Module, input_shape: Shape) -> Network:
     return build.network
 
 
+def require_int8(architecture: Architecture, module: nn.Module, front_end: FrontEnd) -> None:
+    """Names the layer that keeps a model from int8, before any time is spent on training it."""
+    network = trace(module, Shape(len(front_end.channels), front_end.samples))
+    if not architecture.int8:
+        sizes = {n.name: n.op.weight.size for n in network.nodes if isinstance(n.op, Conv)}
+        name = max(sizes, key=sizes.__getitem__)
+        raise _no_int8(f"layer {name}", f"its {sizes[name]:,} weights fit no microcontroller")
+
+
 def _flat(view: View) -> torch.Tensor:
     return view.addresses.reshape(1, -1)
 
@@ -94,6 +105,9 @@ class _Interpreter(fx.Interpreter):
             else:
                 return super().run_node(node)  # arithmetic on shapes
         except (UnsupportedError, ValueError) as error:
+            if layer is None and (parents := node.meta.get("nn_module_stack")):
+                name, parent = [*parents.values()][-1]
+                kind = f"{kind} in {parent.__name__}"
             raise _no_int8(f"layer {name} ({kind})", str(error)) from error
         if getattr(layer, "inplace", False) or kwargs.get("inplace"):
             self.env[node.all_input_nodes[0]] = result

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -78,9 +80,23 @@ def tflite_interpreter(bundle: Bundle, modules: tuple[str, ...] = TFLITE_MODULES
             interpreter = getattr(module, "lite", module).Interpreter(
                 model_content=bundle.file(TFLITE).read_bytes(), num_threads=1
             )
-        interpreter.allocate_tensors()
+        with _muted():  # it announces its delegate, and has no setting against that
+            interpreter.allocate_tensors()
         return interpreter
     raise P300EdgeError("no TFLite interpreter is installed; run: pip install ai-edge-litert")
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Discards what C code writes to standard error."""
+    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(null, 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(null)
 
 
 def _one_by_one(invoke: Callable[[np.ndarray], np.ndarray]) -> Engine:

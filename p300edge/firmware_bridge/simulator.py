@@ -61,6 +61,7 @@ class Simulator:
         self._sizes = {name: int(value) for name, value in defines}
         self._blob = (folder / WEIGHTS).read_bytes()
         self._model, self._weights = self._load("model", ("run", "input"))
+        self.image = self._model.image
         self._arena = self._model.allocate(self._sizes["ARENA_BYTES"])
         self._model.write(self._arena, b"\x5a" * self._sizes["ARENA_BYTES"])  # RAM starts unknown
         self._input = self._model.call(f"{prefix}_input", self._arena)
@@ -98,7 +99,7 @@ class Simulator:
         return machine.trace(f"{self._prefix}_quantize", weights, source, result)
 
     def memory(self) -> Memory:
-        image, arena_bytes = self._model.image, self._sizes["ARENA_BYTES"]
+        image, arena_bytes = self.image, self._sizes["ARENA_BYTES"]
         epoch = np.zeros((self._sizes["CHANNELS"], self._sizes["SAMPLES"]), np.int8)
         stack_bytes = self.trace_run(epoch).stack_bytes
         return Memory(

@@ -37,12 +37,34 @@ P300EDGE_FILTER_INLINE int32_t p300edge_clamp(int32_t x, int bits)
 /* total + a * b, without a call into the compiler's library. */
 P300EDGE_FILTER_INLINE int64_t p300edge_multiply_add(int64_t total, int32_t a, int32_t b)
 {
-#if defined(__thumb__) && !defined(__thumb2__) /* no long multiply: Cortex-M0, M0+, M23 */
-    const uint32_t a_low = (uint16_t)a, b_low = (uint16_t)b, low = a_low * b_low;
-    const int32_t first = (a >> 16) * (int32_t)b_low + (int32_t)(low >> 16);
-    const int32_t second = (b >> 16) * (int32_t)a_low + (uint16_t)first;
-    const int32_t high = (a >> 16) * (b >> 16) + (first >> 16) + (second >> 16);
-    return total + (int64_t)((uint64_t)(uint32_t)high << 32 | (uint32_t)a * (uint32_t)b);
+#if defined(__GNUC__) && defined(__thumb__) && !defined(__thumb2__) && !defined(P300EDGE_PORTABLE)
+    /* A Cortex-M0, M0+ or M23 has no long multiply: four products of halves, with their carries. */
+    uint32_t low = (uint32_t)total, high = (uint32_t)((uint64_t)total >> 32), a0, b0, part;
+    __asm__(".syntax unified\n\t"
+            "uxth %[a0], %[a]\n\t"
+            "asrs %[a], %[a], #16\n\t"
+            "uxth %[b0], %[b]\n\t"
+            "asrs %[b], %[b], #16\n\t"
+            "movs %[part], %[a0]\n\t"
+            "muls %[part], %[b0], %[part]\n\t"
+            "muls %[a0], %[b], %[a0]\n\t"
+            "muls %[b0], %[a], %[b0]\n\t"
+            "muls %[a], %[b], %[a]\n\t"
+            "adds %[low], %[low], %[part]\n\t"
+            "adcs %[high], %[high], %[a]\n\t"
+            "lsls %[part], %[a0], #16\n\t"
+            "asrs %[a0], %[a0], #16\n\t"
+            "adds %[low], %[low], %[part]\n\t"
+            "adcs %[high], %[high], %[a0]\n\t"
+            "lsls %[part], %[b0], #16\n\t"
+            "asrs %[b0], %[b0], #16\n\t"
+            "adds %[low], %[low], %[part]\n\t"
+            "adcs %[high], %[high], %[b0]"
+            : [low] "+l"(low), [high] "+l"(high), [a] "+l"(a), [b] "+l"(b), [a0] "=&l"(a0),
+              [b0] "=&l"(b0), [part] "=&l"(part)
+            :
+            : "cc");
+    return (int64_t)((uint64_t)high << 32 | low);
 #else
     return total + (int64_t)a * b;
 #endif
@@ -90,7 +112,7 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
             state[0] = count;
             state[1] = x;
         }
-#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && defined(__thumb2__)
+#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && defined(__thumb__)
 #pragma GCC unroll 3
 #endif
         for (int s = 0; s < sections; s++) {

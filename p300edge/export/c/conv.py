@@ -14,7 +14,7 @@ from p300edge.runtime.ops import QuantConv, Shape
 _WIDE_MIN_POSITIONS = 4
 _WIDE_MAX_WEIGHTS = 2048
 _MAX_POSITIONS_AHEAD = 8  # conv.h's promise, on which writing over the input rests
-_MAX_UNROLLED_INSTRUCTIONS = 128
+_MAX_HELD_WORDS = 4
 
 
 class _Tile(NamedTuple):
@@ -55,7 +55,11 @@ def conv_step(
         weight = 2 * weight[..., [0, 2, 1, 3]].astype(np.int16)
 
     words = weight.shape[2]
-    tile, unroll = _choose_tile(y.shape, runs, words, wide, shares=runs == 2 and run_step == hop)
+    holds_window = wide and runs == 1 and words <= _MAX_HELD_WORDS and op.outputs > 1
+    if holds_window:
+        tile, unroll = _Tile(_largest_divisor(op.outputs, 8), 1), words
+    else:
+        tile, unroll = _choose_tile(y.shape, runs, words, wide, runs == 2 and run_step == hop)
     before, after = (steps * channels for steps in op.pad)
     written = np.minimum(np.arange(positions) + _MAX_POSITIONS_AHEAD, positions) * op.outputs
     return Step(
@@ -67,7 +71,7 @@ def conv_step(
             **{"positions": positions, "outputs": op.outputs, "hop": hop},
             **{"runs": runs, "run_step": run_step, "words": words},
             **{"before": before, "size": x.size, "after": after},
-            **{"wide": wide, "has_table": table is not None},
+            **{"wide": wide, "has_table": table is not None, "holds_window": holds_window},
             **{"tile_outputs": tile.outputs, "tile_positions": tile.positions, "unroll": unroll},
         },
         weight=weight,
@@ -89,6 +93,10 @@ def without_idle_taps(op: QuantConv, x: Shape) -> QuantConv:
     return replace(op, weight=op.weight[:, :, first : last + 1], pad=pad)
 
 
+def _largest_divisor(number: int, most: int) -> int:
+    return max((n for n in range(1, most + 1) if number % n == 0), default=1)
+
+
 def _choose_tile(y: Shape, runs: int, words: int, wide: bool, shares: bool) -> tuple[_Tile, int]:
     """The tile that takes the fewest instructions, and how many words a turn of its loop does."""
 
@@ -97,8 +105,7 @@ def _choose_tile(y: Shape, runs: int, words: int, wide: bool, shares: bool) -> t
         halves = 2 if shares and tile.outputs == 1 else 1
         loads = 3 * (tile.positions + halves - 1) + (1 if wide else 3) * tile.outputs * halves
         word = loads + 2 * sums * halves
-        most = max(1, min(8, _MAX_UNROLLED_INSTRUCTIONS // word)) if wide else 1
-        unroll = max(n for n in range(1, most + 1) if words % n == 0)
+        unroll = _largest_divisor(words, min(8, (128 if wide else 48) // word))
         loop = 0 if unroll == words else 5 / unroll
         each = runs // halves * words * (word + loop) + 5 * sums + 3 * tile.outputs + 12
         covered = round_up(y.channels, tile.outputs) * round_up(y.samples, tile.positions)

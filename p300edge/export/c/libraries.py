@@ -41,6 +41,7 @@ def build_library(folder: Path, prefix: str, name: str, flags: tuple[str, ...]) 
     sources = (folder / C_FOLDER).absolute()
     options = [
         *("-O2", "-shared", "-fPIC", "-fvisibility=hidden", "-s", "-fomit-frame-pointer"),
+        *("-fno-unwind-tables", "-fno-asynchronous-unwind-tables"),
         # The kernels unroll and vectorise themselves; more of it would only slow the export.
         *("-fno-unroll-loops", f"-DNAME(x)={prefix}_##x", f"-DMACRO(x)={prefix.upper()}_##x"),
         *("-include", str(sources / f"{prefix}_model.c")),

@@ -57,9 +57,9 @@ class Step:
 
 
 def rescale_records(multiplier: Multiplier, bias: np.ndarray | int = 0) -> np.ndarray:
-    """int32 (outputs, 4): doubled bias, multiplier, half and shift, as `common.h` reads them."""
+    """int32 (outputs, 4): doubled bias, shift, multiplier and half, as `common.h` reads them."""
     mantissa, shift = multiplier
-    fields = np.broadcast_arrays(2 * bias, mantissa, (1 << shift) >> 1, shift)
+    fields = np.broadcast_arrays(2 * bias, shift, mantissa, (1 << shift) >> 1)
     return np.column_stack(fields).astype(np.int32)
 
 

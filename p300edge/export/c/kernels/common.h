@@ -35,13 +35,6 @@
 #define P300EDGE_PIN(value) (void)0
 #endif
 
-/* Keeps a Cortex-M's compiler from loading ahead, for which it has no registers. */
-#if defined(__GNUC__) && defined(__thumb__)
-#define P300EDGE_IN_ORDER(value) __asm__ volatile("" : "+r"(value) : : "memory")
-#else
-#define P300EDGE_IN_ORDER(value) (void)0
-#endif
-
 /* Before a loop: unroll it completely (it has at most 32 turns), or not at all. */
 #if defined(__clang__) && defined(__OPTIMIZE__)
 #pragma clang diagnostic ignored "-Wpass-failed"
@@ -59,7 +52,7 @@
 
 /* The words of one output's record in the blob's `rescale` array. Sums and biases are doubled,
  * so that the product with the Q31 multiplier is wanted from bit 32 on. */
-enum { P300EDGE_BIAS, P300EDGE_MULTIPLIER, P300EDGE_HALF, P300EDGE_SHIFT, P300EDGE_RECORD };
+enum { P300EDGE_BIAS, P300EDGE_SHIFT, P300EDGE_MULTIPLIER, P300EDGE_HALF, P300EDGE_RECORD };
 
 /* (a * b + 2^31) >> 32, for b >= 0. */
 P300EDGE_INLINE int32_t p300edge_multiply_high(int32_t a, int32_t b)
@@ -97,6 +90,9 @@ P300EDGE_INLINE int32_t p300edge_requantize(uint32_t sum, const int32_t *record)
 typedef struct __attribute__((packed, may_alias)) {
     uint32_t bits;
 } p300edge_unaligned;
+typedef int16_t __attribute__((may_alias)) p300edge_sample;
+#else
+typedef int16_t p300edge_sample;
 #endif
 
 P300EDGE_INLINE void p300edge_zero(int8_t *x, int bytes)
@@ -107,6 +103,7 @@ P300EDGE_INLINE void p300edge_zero(int8_t *x, int bytes)
         ((p300edge_unaligned *)x)->bits = 0;
     }
 #endif
+    P300EDGE_ROLLED
     for (; bytes > 0; bytes--) {
         P300EDGE_PIN(x);
         *x++ = 0;

@@ -22,7 +22,7 @@ typedef struct {
      * two of each four swapped, which is the order in which SXTB16 unpacks the inputs. */
     int wide;
     int has_table;
-    int tile_outputs, tile_positions, unroll; /* for the DSP kernel */
+    int holds_window, tile_outputs, tile_positions, unroll; /* for the DSP kernel */
 } p300edge_conv_layer;
 
 /* Bytes of weights for each group of four inputs. */

@@ -84,15 +84,63 @@ P300EDGE_INLINE void p300edge_conv_tile(const p300edge_conv_layer *layer, const 
     P300EDGE_UNROLL
     for (int o = 0; o < layer->tile_outputs; o++) {
         const int at = o * P300EDGE_RECORD;
-        const uint32_t multiplier = (uint32_t)rescale[at + P300EDGE_MULTIPLIER];
-        const p300edge_words rounding = p300edge_load_words(rescale, 4 * (at + P300EDGE_HALF));
+        const p300edge_words scale = p300edge_load_words(rescale, 4 * (at + P300EDGE_MULTIPLIER));
+        const uint32_t shift = (uint32_t)rescale[at + P300EDGE_SHIFT];
         P300EDGE_UNROLL
         for (int t = 0; t < positions; t++) {
             const uint32_t sum = sums[o * positions + t] << !layer->wide;
-            const int32_t q = p300edge_requantize_dsp(sum, multiplier, rounding);
+            const int32_t q = p300edge_narrow(p300edge_scale(sum, scale), shift);
             y[t * layer->outputs + o] = layer->has_table ? table[q] : (int8_t)q;
         }
     }
+}
+
+/* For a window that fits in the registers, as a spatial filter's does: it is unpacked once, and
+ * the outputs' wide weights pass by. What does not fit beside it is volatile, to stay in memory. */
+P300EDGE_INLINE void p300edge_conv_held(const p300edge_conv_layer *layer, const int8_t *x,
+                                        int8_t *y, const int8_t *weights, const int32_t *rescale,
+                                        const int8_t *table)
+{
+    const int words = layer->words, tile = layer->tile_outputs, is_full = words == 4;
+    const int8_t *volatile next_x = x, *volatile const last_y = y + layer->positions * layer->outputs;
+    const int8_t *volatile const first_weight = weights, *volatile const its_table = table;
+    const int8_t *volatile const last_weight = weights + 8 * words * layer->outputs;
+    const int32_t *volatile const first_record = rescale;
+    do {
+        p300edge_words window[4];
+        if (is_full) x = next_x;
+        P300EDGE_UNROLL
+        for (int word = 0; word < words; word++) window[word] = p300edge_load_widened(x + 4 * word);
+        x += layer->hop;
+        if (is_full) next_x = x;
+        const int8_t *weight = is_full ? first_weight : weights;
+        const int32_t *record = is_full ? first_record : rescale;
+        do {
+            P300EDGE_PIN(y);
+            P300EDGE_UNROLL
+            for (int o = 0; o < tile; o++) {
+                const int at = o * P300EDGE_RECORD;
+                p300edge_words bias_and_shift;
+                if (is_full) bias_and_shift.first = (uint32_t)record[at + P300EDGE_BIAS];
+                else bias_and_shift = p300edge_load_words(record, 4 * (at + P300EDGE_BIAS));
+                uint32_t sum = bias_and_shift.first;
+                P300EDGE_UNROLL
+                for (int word = 0; word < words; word++)
+                    sum = p300edge_smlad_twice(
+                        window[word], p300edge_load_words(weight, 8 * (o * words + word)), sum);
+                int32_t q = p300edge_scale(
+                    sum, p300edge_load_words(record, 4 * (at + P300EDGE_MULTIPLIER)));
+                q = p300edge_narrow(q, is_full ? (uint32_t)record[at + P300EDGE_SHIFT]
+                                               : bias_and_shift.second);
+                y[o] = !layer->has_table ? (int8_t)q : is_full ? its_table[q] : table[q];
+            }
+            y += tile;
+            weight += 8 * words * tile;
+            record += P300EDGE_RECORD * tile;
+            if (tile < layer->outputs) P300EDGE_PIN(weight);
+            if (tile < layer->outputs) P300EDGE_PIN(record);
+        } while (tile < layer->outputs && weight != last_weight);
+    } while (y != last_y);
 }
 
 P300EDGE_INLINE void p300edge_conv_windows(const p300edge_conv_layer *layer, const int8_t *x,
@@ -100,6 +148,10 @@ P300EDGE_INLINE void p300edge_conv_windows(const p300edge_conv_layer *layer, con
                                            const int32_t *rescale, const int8_t *table)
 {
     const int row_bytes = layer->runs * layer->words * P300EDGE_GROUP_BYTES(layer);
+    if (layer->holds_window) {
+        p300edge_conv_held(layer, x, y, weight, rescale, table);
+        return;
+    }
     /* A last tile that would stick out is moved back, and repeats some work. */
     for (int t = 0; t < layer->positions; t += layer->tile_positions) {
         if (layer->positions % layer->tile_positions)

@@ -23,12 +23,6 @@ typedef struct {
 #include "depthwise_simd.h"
 #else
 
-#ifdef __GNUC__
-typedef int16_t __attribute__((may_alias)) p300edge_sample;
-#else
-typedef int16_t p300edge_sample;
-#endif
-
 #ifdef P300EDGE_DSP
 #include "depthwise_dsp.h"
 #else

@@ -80,12 +80,12 @@ P300EDGE_INLINE void p300edge_filter_pass(const p300edge_depthwise_layer *layer,
         for (int k = 0; k < looped; k += 16)
             p300edge_filter_words(sums, tile, hop, 16, x + k, weight + k);
         p300edge_filter_words(sums, tile, hop, layer->words - looped, x + looped, weight + looped);
-        const uint32_t multiplier = (uint32_t)record[P300EDGE_MULTIPLIER];
-        const p300edge_words rounding = p300edge_load_words(record, 4 * P300EDGE_HALF);
+        const p300edge_words scale = p300edge_load_words(record, 4 * P300EDGE_MULTIPLIER);
+        const uint32_t shift = (uint32_t)record[P300EDGE_SHIFT];
         P300EDGE_PIN(y);
         P300EDGE_UNROLL
         for (int t = 0; t < tile; t++)
-            y[t * step] = (int8_t)p300edge_requantize_dsp(sums[t], multiplier, rounding);
+            y[t * step] = (int8_t)p300edge_narrow(p300edge_scale(sums[t], scale), shift);
         x += tile * hop;
         y += tile * step;
     } while (y != end);

@@ -79,19 +79,21 @@ P300EDGE_INLINE uint32_t p300edge_smlad_twice(p300edge_words x, p300edge_words w
     return p300edge_smlad(x.second, weights.second, p300edge_smlad(x.first, weights.first, sum));
 }
 
-/* The twin of p300edge_requantize, in four instructions. */
-P300EDGE_INLINE int32_t p300edge_requantize_dsp(uint32_t sum, uint32_t multiplier,
-                                                p300edge_words half_and_shift)
+/* The twin of p300edge_requantize is these two, of two instructions each. */
+P300EDGE_INLINE int32_t p300edge_scale(uint32_t sum, p300edge_words multiplier_and_half)
 {
-    int32_t y;
-    __asm__ volatile("add %0, %3, %1, asr #31\n\t"
-                     "smmlar %0, %1, %2, %0\n\t"
-                     "asr %0, %0, %4\n\t"
-                     "ssat %0, #8, %0"
-                     : "=&r"(y)
-                     : "r"(sum), "r"(multiplier), "r"(half_and_shift.first),
-                       "r"(half_and_shift.second));
-    return y;
+    uint32_t y;
+    __asm__ volatile("add %0, %1, %2, asr #31" : "=r"(y) : "r"(multiplier_and_half.second), "r"(sum));
+    __asm__ volatile("smmlar %0, %1, %2, %3"
+                     : "=r"(y)
+                     : "r"(sum), "r"(multiplier_and_half.first), "r"(y));
+    return (int32_t)y;
+}
+
+P300EDGE_INLINE int32_t p300edge_narrow(int32_t scaled, uint32_t shift)
+{
+    __asm__ volatile("asr %0, %1, %2\n\tssat %0, #8, %0" : "=r"(scaled) : "r"(scaled), "r"(shift));
+    return scaled;
 }
 
 #endif

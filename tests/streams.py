@@ -1,5 +1,6 @@
 """Detectors with random weights, and streams to push through them."""
 
+import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -55,6 +56,10 @@ def offline(bundle, recording):
 
 def scored(flashes):
     return [(flash.onset, flash.logit, flash.flag) for flash in flashes]
+
+
+def json_lines(text, kind):
+    return [line for line in map(json.loads, text.splitlines()) if line["type"] == kind]
 
 
 def push_all(detector, signal_uv, times=None, rows=50):

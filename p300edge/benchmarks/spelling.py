@@ -51,9 +51,9 @@ def stream_recording(detector: Detector, recording: Recording) -> list[Flash]:
 
 def spell(speller: Speller, flashes: Sequence[Flash], selections: np.ndarray) -> list[Decision]:
     """One decision for each selection. The flashes after it are left unused."""
-    decisions = []
+    decisions: list[Decision] = []
     for number in np.unique(selections):
-        own = (flashes[index] for index in np.flatnonzero(selections == number))
+        own = (flashes[index] for index in np.flatnonzero(selections == number).tolist())
         early = next(filter(None, map(speller.add, own)), None)
         decisions += filter(None, [early, speller.finish()])
     return decisions

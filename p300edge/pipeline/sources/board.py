@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from p300edge.data.channels import default_names
+from p300edge.data.markers import marker_key
 from p300edge.data.timing import counter_gaps
 from p300edge.pipeline.sources.events import (
     POLL_S,
@@ -35,14 +37,14 @@ def board_source(
 ) -> Iterator[Source]:
     """A board by BrainFlow's name or number, with `KEY=VALUE` for its input parameters.
 
-    Markers come from its marker channel, and from the LSL stream `markers_name` if there is one.
+    Markers come from LSL. The playback board takes its file's, unless an LSL stream is named.
     """
     with ExitStack() as stack:
-        board = stack.enter_context(closing(_Board(name, options, known_markers)))
+        board = stack.enter_context(closing(_Board(name, options, as_recorded=not markers_name)))
         markers = None
-        if markers_name:
+        if not board.as_recorded:
             markers = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
-        board.start(recorded_times=markers is None)
+        board.start()
         yield Source(
             name=f"BrainFlow board {name}",
             channels=board.channels,
@@ -59,9 +61,8 @@ def _polls(board: _Board, markers: LslMarkers | None) -> Iterator[list[Event]]:
 
 
 class _Board:
-    def __init__(self, name: str, options: Sequence[str], known_markers: Sequence[str]) -> None:
-        brainflow = import_extra("brainflow", "brainflow")
-        brainflow.BoardShim.disable_board_logger()
+    def __init__(self, name: str, options: Sequence[str], *, as_recorded: bool) -> None:
+        brainflow = _load_brainflow()
         board_id, parameters = _board_id(brainflow, name), _parameters(brainflow, options)
         self._name, self._error = name, brainflow.BrainFlowError
         try:
@@ -79,16 +80,19 @@ class _Board:
             len(self.rows["eeg_channels"]),
         )
         self.channels = tuple(names) if len(names) == n_channels else default_names(n_channels)
-        is_playback = board_id == brainflow.BoardIds.PLAYBACK_FILE_BOARD
-        self._file_rows = _count_lines(parameters.file) if is_playback else None
-        self._codes, self._counter = MarkerCodes(known_markers), np.zeros(0)
+        self._is_playback = board_id == brainflow.BoardIds.PLAYBACK_FILE_BOARD
+        self._recorded: list[str] = []
+        if self._is_playback:
+            self._recorded = _recorded_markers(parameters.file, self.rows["num_rows"])
+        self.as_recorded = as_recorded and self._is_playback
+        self._codes, self._counter = MarkerCodes(()), np.zeros(0)
         self._count, self._heard_at, self._is_lost = 0, 0.0, False
         self.has_ended = False
 
-    def start(self, *, recorded_times: bool = False) -> None:
+    def start(self) -> None:
         try:
             self._shim.prepare_session()
-            if self._file_rows is not None and recorded_times:
+            if self.as_recorded:
                 self._shim.config_board("old_timestamps")
             self._shim.start_stream()
         except self._error as error:
@@ -106,9 +110,11 @@ class _Board:
                 return list(self._events(data))
         if time.monotonic() - self._heard_at < SILENCE_S:
             return []
-        if self._file_rows is not None:  # BrainFlow skips lines that it cannot read
+        if self._is_playback:
             self.has_ended = True
-            return [Notice(f"playback stopped after {self._count} of {self._file_rows} lines")]
+            return [
+                Notice(f"playback stopped after {self._count} of {len(self._recorded)} samples")
+            ]
         if not self._is_lost:
             self._is_lost = True
             return [Notice(f"lost the board {self._name}; trying to connect again")]
@@ -127,14 +133,15 @@ class _Board:
         if self._is_lost:
             yield Notice(f"the board {self._name} is back")
             gaps = sorted({0, *gaps})
-        for row, marker in self._codes.starts(data[rows["marker_channel"]].tolist()):
+        recorded = self._recorded[self._count : self._count + data.shape[1]]
+        for row, marker in self._codes.starts(recorded if self.as_recorded else ()):
             yield from self._codes.event(marker, sample=self._count + row)
         yield from split_at_gaps(
             data[rows["eeg_channels"]].T, data[rows["timestamp_channel"]], gaps
         )
         self._count += data.shape[1]
         self._heard_at, self._is_lost = time.monotonic(), False
-        self.has_ended = self._count == self._file_rows
+        self.has_ended = self._is_playback and self._count >= len(self._recorded)
 
     def _lost_packets(self, counter: np.ndarray) -> list[int]:
         """The counter shows losses that are smaller than the timestamps' jitter."""
@@ -142,6 +149,19 @@ class _Board:
         self._counter = np.concatenate([earlier, counter])
         gaps = counter_gaps(self._counter) - len(earlier)
         return gaps[gaps >= 0].tolist()
+
+
+def _load_brainflow() -> Any:
+    brainflow = import_extra("brainflow", "brainflow")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on Python 3.11 it imports pkg_resources
+            brainflow.BoardShim.disable_board_logger()
+    except ImportError as error:
+        raise P300EdgeError(
+            f"BrainFlow did not load ({error}); run: pip install 'p300edge[brainflow]'"
+        ) from error
+    return brainflow
 
 
 def _board_id(brainflow: Any, name: str) -> int:
@@ -175,8 +195,15 @@ def _parameters(brainflow: Any, options: Sequence[str]) -> Any:
     return parameters
 
 
-def _count_lines(path: str) -> int:
+def _recorded_markers(path: str, n_columns: int) -> list[str]:
+    """The last column of a file that BrainFlow saved, since its playback leaves the markers out."""
     if not path:
         raise P300EdgeError("the playback board needs a recording; add --board-option file=PATH")
-    with Path(path).open("rb") as file:
-        return sum(1 for line in file if line.strip())
+    with Path(path).open(encoding="utf-8", errors="replace") as file:
+        rows = (line.replace(",", " ").split() for line in file)
+        markers = [marker_key(row[-1]) for row in rows if len(row) == n_columns]
+    if not markers:
+        raise P300EdgeError(
+            f"{path} has no line of {n_columns} columns; check master_board, or use --replay"
+        )
+    return markers

@@ -107,6 +107,7 @@ def _open_source(
     known = (*bundle.target_markers, *bundle.nontarget_markers, *read.target, *read.nontarget)
     if settings.board is not None:
         return board_source(settings.board, settings.board_options, settings.markers, known)
+    note("looking for the EEG's LSL stream")
     return lsl_source(settings.lsl, settings.markers, known, settings.wait_s)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.export.bundle import write_manifest
 from p300edge.export.c import write_sources
+from p300edge.firmware_bridge.channel import Channel
+from p300edge.firmware_bridge.link import Link
 from p300edge.runtime.flags import epoch_flags
 from p300edge.runtime.reference import ReferenceEngine
 from tests.c_programs import CALIBRATION, front_end_for
@@ -70,3 +72,22 @@ def qemu_board(elf, qemu="qemu-system-arm", *options):
         finally:
             process.kill()
             process.wait()
+
+
+class Tampered:
+    """A line to a board, with a function on each direction: `(number, data) -> data`."""
+
+    def __init__(self, board, sent=lambda n, data: data, received=lambda n, data: data):
+        self.board, self.sent, self.received, self.writes = board, sent, received, 0
+
+    def write(self, data):
+        self.writes += 1
+        self.board.write(self.sent(self.writes, data))
+
+    def read(self, timeout_s):
+        data = self.board.read(timeout_s)
+        return data and self.received(self.writes, data)
+
+
+def link_to(line, bundle):
+    return Link(Channel(line, "board"), bundle)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zlib
 from pathlib import Path
 
 from p300edge import __version__, toolchain
@@ -27,8 +28,9 @@ def write_package(bundle: Bundle, folder: Path) -> None:
         )
     with replacing_folder(folder, _own_files) as new:
         build_reference(bundle, new)
-        files = (path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
-        (new / _FILE_LIST).write_text("".join(f"{name}\n" for name in sorted(files)), "utf-8")
+        files = [path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file()]
+        lines = (f"{_checksum(new / name)} {name}\n" for name in sorted(files))
+        (new / _FILE_LIST).write_text("".join(lines), "utf-8")
 
 
 def write_library(bundle: Bundle, folder: Path) -> None:
@@ -38,10 +40,10 @@ def write_library(bundle: Bundle, folder: Path) -> None:
             target = folder / "src" / name.removeprefix(f"{C_FOLDER}/")
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(bundle.file(name).read_bytes())
-    model_sources = sorted(path.name for path in folder.glob("src/*.c"))
+    model_sources = sorted(path.name.removeprefix(bundle.prefix) for path in folder.glob("src/*.c"))
     values = protocol.c_values() | {
         "VERSION": __version__,
-        "MODEL_SOURCES": "\n    ".join(f"src/{name}" for name in model_sources),
+        "MODEL_SOURCES": "\n    ".join(f"src/p300{name}" for name in model_sources),
     }
     for source in (_HERE / "device").glob("*.[ch]"):
         copy_source(source, folder / "src" / source.name, bundle.prefix, values)
@@ -64,7 +66,14 @@ def build_reference(bundle: Bundle, folder: Path, core: str = "cortex-m4") -> Pa
 
 
 def _own_files(folder: Path) -> set[str]:
+    """The examples are there to be edited, and a file that was is the user's."""
     try:
-        return {_FILE_LIST, *(folder / _FILE_LIST).read_text("utf-8").splitlines()}
+        lines = (folder / _FILE_LIST).read_text("utf-8").splitlines()
     except (OSError, ValueError):
         return set()
+    listed = (line.partition(" ") for line in lines)
+    return {_FILE_LIST, *(name for crc, _, name in listed if _checksum(folder / name) == crc)}
+
+
+def _checksum(path: Path) -> str | None:
+    return f"{zlib.crc32(path.read_bytes()):08x}" if path.is_file() else None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from struct import Struct, calcsize
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 VERSION = 1
 IS_REPLY = 0x80
@@ -19,7 +19,10 @@ REPLY_HEADER = Struct("<BBIBI")  # the same, then the status and the CRC of the 
 
 
 class Command(Enum):
-    """A request: its number, its fixed fields, whether data follows, whether it needs `START`."""
+    """A request: its number, its fixed fields, whether data follows, whether it needs `START`.
+
+    The numbers count from 0, since they index the firmware's table.
+    """
 
     IDENTIFY = 0, ""
     SELF_TEST = 1, ""
@@ -111,8 +114,8 @@ _EVENTS = {_FLASH: (FlashEvent, Struct("<IHhbB")), _DECISION: (DecisionEvent, St
 
 def read_identity(payload: bytes) -> Identity:
     name = payload[_IDENTITY.size :].decode(errors="replace")
-    board = "".join(letter for letter in name if letter.isprintable())
-    return Identity(*(*_IDENTITY.unpack_from(payload), board))
+    fields: list[Any] = [*_IDENTITY.unpack_from(payload), "".join(filter(str.isprintable, name))]
+    return Identity(*fields)
 
 
 def read_events(payload: bytes) -> Iterator[Event]:
@@ -131,10 +134,10 @@ def c_values() -> dict[str, int | str]:
         "IS_REPLY": IS_REPLY,
         "FLASH_EVENT": _FLASH,
         "DECISION_EVENT": _DECISION,
-        "COMMANDS": ",\n".join(f"    P300_{c.name} = {c.number}" for c in Command),
         "STATUSES": ",\n".join(f"    P300_{status.name} = {status.value}" for status in own),
-        "FORMS": "\n".join(
-            f"        {{{calcsize(c.fields)}, {c.takes_data:d}, {c.needs_stream:d}}}, /* {c.name} */"
+        "COMMANDS": "\n".join(
+            f"    {{p300_on_{c.name.lower()}, {calcsize(c.fields)}, {c.takes_data:d}, "
+            f"{c.needs_stream:d}}}, /* {c.number} */"
             for c in Command
         ),
     }

@@ -32,9 +32,9 @@ def write_stream(c_folder: Path, front_end: FrontEnd, prefix: str) -> None:
 
 
 def copy_source(source: Path, target: Path, prefix: str, values: dict[str, int | str]) -> None:
-    """Copies a file written for the prefix `p300`, renaming it and filling in each `@NAME@`."""
-    text = _prefixed(source.read_text(encoding="utf-8"), prefix)
-    text = re.sub(r"@([A-Z_]+)@", lambda match: str(values[match[1]]), text)
+    """Copies a file written for the prefix `p300`, filling in each `@NAME@` and renaming it."""
+    text = re.sub(r"@([A-Z_]+)@", lambda match: str(values[match[1]]), source.read_text("utf-8"))
+    text = _prefixed(text, prefix)
     target.parent.mkdir(parents=True, exist_ok=True)
     target.with_name(_prefixed(target.name, prefix)).write_text(text, "utf-8", newline="\n")
 

@@ -5,10 +5,6 @@
 
 enum { P300_PROTOCOL_VERSION = @PROTOCOL_VERSION@, P300_IS_REPLY = @IS_REPLY@, P300_NAME_BYTES = 40 };
 
-enum {
-@COMMANDS@
-};
-
 /* Beside the values of p300_status. */
 enum {
 @STATUSES@
@@ -36,8 +32,9 @@ static void p300_reply(p300_bridge *bridge, int size, uint32_t value)
     bridge->reply_length += (uint32_t)size;
 }
 
-static int p300_identify(p300_bridge *bridge)
+static int p300_on_identify(p300_bridge *bridge, p300_payload *in)
 {
+    (void)in;
     const p300_board *board = bridge->store.board;
     p300_reply(bridge, 4, P300_FINGERPRINT);
     p300_reply(bridge, 4, P300_WEIGHTS_BYTES);
@@ -62,7 +59,21 @@ static uint32_t p300_test(p300_bridge *bridge, const p300_weights *weights)
     return p300_self_test(weights, &bridge->stream.filter, &bridge->arena);
 }
 
-static int p300_load_epoch(p300_bridge *bridge, p300_payload *in)
+static int p300_on_self_test(p300_bridge *bridge, p300_payload *in)
+{
+    (void)in;
+    p300_reply(bridge, 4, p300_test(bridge, bridge->store.weights));
+    return P300_OK;
+}
+
+static int p300_on_ticks(p300_bridge *bridge, p300_payload *in)
+{
+    (void)in;
+    p300_reply(bridge, 4, bridge->store.board->ticks());
+    return P300_OK;
+}
+
+static int p300_on_load_epoch(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t offset = p300_next(in, 4);
     if (offset && offset != bridge->loaded) return P300_OUT_OF_STEP;
@@ -72,8 +83,9 @@ static int p300_load_epoch(p300_bridge *bridge, p300_payload *in)
     return P300_OK;
 }
 
-static int p300_run_epoch(p300_bridge *bridge)
+static int p300_on_run_epoch(p300_bridge *bridge, p300_payload *in)
 {
+    (void)in;
     const p300_board *board = bridge->store.board;
     if (bridge->loaded != P300_INPUT_BYTES) return P300_OUT_OF_STEP;
     bridge->loaded = 0;
@@ -85,8 +97,9 @@ static int p300_run_epoch(p300_bridge *bridge)
     return P300_OK;
 }
 
-static int p300_start(p300_bridge *bridge)
+static int p300_on_start(p300_bridge *bridge, p300_payload *in)
 {
+    (void)in;
     p300_stream_init(&bridge->stream, bridge->store.weights);
     bridge->streaming = 1;
     bridge->spelling = 0;
@@ -123,7 +136,7 @@ static int p300_report_flashes(p300_bridge *bridge,
     return P300_OK;
 }
 
-static int p300_push(p300_bridge *bridge, p300_payload *in)
+static int p300_on_push(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t first = p300_next(in, 4), rows = p300_next(in, 1), gap = p300_next(in, 1);
     if (in->left != rows * 4 * P300_CHANNELS) return P300_BAD_REQUEST;
@@ -138,14 +151,20 @@ static int p300_push(p300_bridge *bridge, p300_payload *in)
     return P300_OK;
 }
 
-static int p300_mark(p300_bridge *bridge, p300_payload *in)
+static int p300_on_mark(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t onset = p300_next(in, 4), code = p300_next(in, 2);
     if (!p300_stream_mark(&bridge->stream, onset, (uint16_t)code)) return P300_NO_ROOM;
     return p300_report_flashes(bridge, p300_stream_poll);
 }
 
-static int p300_load_codes(p300_bridge *bridge, p300_payload *in)
+static int p300_on_flush(p300_bridge *bridge, p300_payload *in)
+{
+    (void)in;
+    return p300_report_flashes(bridge, p300_stream_flush);
+}
+
+static int p300_on_load_codes(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t index = p300_next(in, 4);
     if (in->left % 2) return P300_BAD_REQUEST;
@@ -159,7 +178,7 @@ static int p300_load_codes(p300_bridge *bridge, p300_payload *in)
 }
 
 /* A running speller takes the new prior at once. */
-static int p300_load_prior(p300_bridge *bridge, p300_payload *in)
+static int p300_on_load_prior(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t index = p300_next(in, 4);
     if (in->left % 4) return P300_BAD_REQUEST;
@@ -171,7 +190,7 @@ static int p300_load_prior(p300_bridge *bridge, p300_payload *in)
     return P300_OK;
 }
 
-static int p300_spell(p300_bridge *bridge, p300_payload *in)
+static int p300_on_spell(p300_bridge *bridge, p300_payload *in)
 {
     p300_speller_rules *rules = &bridge->rules;
     bridge->spelling = 0;
@@ -191,15 +210,16 @@ static int p300_spell(p300_bridge *bridge, p300_payload *in)
     return bridge->spelling ? P300_OK : (int)P300_BAD_REQUEST;
 }
 
-static int p300_finish(p300_bridge *bridge)
+static int p300_on_finish(p300_bridge *bridge, p300_payload *in)
 {
+    (void)in;
     p300_decision decision;
     if (!bridge->spelling) return P300_OUT_OF_STEP;
     if (p300_speller_finish(&bridge->speller, &decision)) p300_report_decision(bridge, &decision);
     return P300_OK;
 }
 
-static int p300_upload(p300_bridge *bridge, p300_payload *in)
+static int p300_on_upload(p300_bridge *bridge, p300_payload *in)
 {
     const uint32_t offset = p300_next(in, 4);
     if (offset == 0) {
@@ -211,51 +231,33 @@ static int p300_upload(p300_bridge *bridge, p300_payload *in)
     return bridge->uploading ? P300_OK : P300_BAD_LENGTH;
 }
 
-static int p300_commit(p300_bridge *bridge, uint32_t expected)
+static int p300_on_commit(p300_bridge *bridge, p300_payload *in)
 {
     const p300_weights *candidate;
     if (!bridge->uploading) return P300_OUT_OF_STEP;
     bridge->uploading = 0;
     const p300_status status = p300_store_end(&bridge->store, &candidate);
     if (status != P300_OK) return (int)status;
-    if (p300_test(bridge, candidate) != expected) return P300_SELF_TEST_FAILED;
+    if (p300_test(bridge, candidate) != p300_next(in, 4)) return P300_SELF_TEST_FAILED;
     return p300_store_commit(&bridge->store) ? P300_OK : (int)P300_STORAGE_FAILED;
 }
 
-static int p300_answer_word(p300_bridge *bridge, uint32_t word)
-{
-    p300_reply(bridge, 4, word);
-    return P300_OK;
-}
+static const struct {
+    int (*carry_out)(p300_bridge *bridge, p300_payload *in);
+    uint8_t field_bytes, takes_data, needs_stream;
+} p300_commands[] = {
+@COMMANDS@
+};
 
 static int p300_carry_out(p300_bridge *bridge, unsigned command, p300_payload *in)
 {
-    /* By command: the bytes of its fixed fields, whether more may follow, whether it needs START. */
-    static const uint8_t forms[][3] = {
-@FORMS@
-    };
-    if (command >= sizeof forms / sizeof *forms) return P300_UNKNOWN_COMMAND;
-    const uint8_t *form = forms[command];
-    if (in->left < form[0] || (in->left > form[0] && !form[1])) return P300_BAD_REQUEST;
-    if (form[2] && !bridge->streaming) return P300_OUT_OF_STEP;
-    switch (command) {
-    case P300_IDENTIFY: return p300_identify(bridge);
-    case P300_SELF_TEST: return p300_answer_word(bridge, p300_test(bridge, bridge->store.weights));
-    case P300_TICKS: return p300_answer_word(bridge, bridge->store.board->ticks());
-    case P300_LOAD_EPOCH: return p300_load_epoch(bridge, in);
-    case P300_RUN_EPOCH: return p300_run_epoch(bridge);
-    case P300_START: return p300_start(bridge);
-    case P300_PUSH: return p300_push(bridge, in);
-    case P300_MARK: return p300_mark(bridge, in);
-    case P300_FLUSH: return p300_report_flashes(bridge, p300_stream_flush);
-    case P300_LOAD_CODES: return p300_load_codes(bridge, in);
-    case P300_LOAD_PRIOR: return p300_load_prior(bridge, in);
-    case P300_SPELL: return p300_spell(bridge, in);
-    case P300_FINISH: return p300_finish(bridge);
-    case P300_UPLOAD: return p300_upload(bridge, in);
-    case P300_COMMIT: return p300_commit(bridge, p300_next(in, 4));
-    default: return P300_UNKNOWN_COMMAND;
+    if (command >= sizeof p300_commands / sizeof *p300_commands) return P300_UNKNOWN_COMMAND;
+    const size_t fields = p300_commands[command].field_bytes;
+    if (in->left < fields || (in->left > fields && !p300_commands[command].takes_data)) {
+        return P300_BAD_REQUEST;
     }
+    if (p300_commands[command].needs_stream && !bridge->streaming) return P300_OUT_OF_STEP;
+    return p300_commands[command].carry_out(bridge, in);
 }
 
 static void p300_answer(p300_bridge *bridge, size_t length)

@@ -9,7 +9,7 @@ TOLERANCE_STEPS = 8  # for the engines that round once; docs/bundle.md states it
 @pytest.mark.parametrize("model", ["bcnn", "sepconv1d", "eegnet", "eegtcnet"])
 def test_every_engine_agrees_on_a_real_recording(real_data, tmp_path, model):
     (recording,) = read_recordings(real_data / "unicorn-speller/S1.mat")
-    bundle = export_bundle(TrainSettings(model, max_steps=200), recording, out=tmp_path)
+    bundle = export_bundle(TrainSettings(model, max_steps=600), recording, out=tmp_path)
     assert bundle.figures["auc_int8"] > 0.9
     assert bundle.figures["auc_float"] - bundle.figures["auc_int8"] < 0.01
 

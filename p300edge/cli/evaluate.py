@@ -171,7 +171,7 @@ def _models(
     names = [name.strip() for group in given or _DEFAULT_MODELS for name in group.split(",")]
     if "all" in names:
         names = [*MODEL_NAMES, *(name for name in names if name != "all")]
-    models = {}
+    models: dict[str, TrainSettings] = {}
     for name in names:
         named = replace(settings, model=name)
         check_model(named)

@@ -56,15 +56,10 @@ def test_a_clone_has_the_settings_but_not_the_fit(data, fitted):
 
 
 def test_cross_validation_gives_the_same_scores_in_joblib_workers(data):
-    from joblib.externals.loky import get_reusable_executor
-
     model = P300Classifier("fcnn", int8=False, **QUICK)
-    try:
-        here, there = (
-            cross_val_score(model, *data, cv=KFold(2), scoring="roc_auc", n_jobs=n) for n in (1, 2)
-        )
-    finally:
-        get_reusable_executor().shutdown()
+    here, there = (
+        cross_val_score(model, *data, cv=KFold(2), scoring="roc_auc", n_jobs=n) for n in (1, 2)
+    )
     assert here.tolist() == there.tolist()
 
 

@@ -70,8 +70,8 @@ def _summary(evaluation: Evaluation, variants: Sequence[Variant]) -> Table:
     rows = []
     for variant in variants:
         values = list(aucs.get(variant, {}).values())
-        mean = _cell(np.mean(values) if values else None, ".3f")
-        deviation = _cell(np.std(values, ddof=1) if values[1:] else None, ".3f")
+        mean = _cell(float(np.mean(values)) if values else None, ".3f")
+        deviation = _cell(float(np.std(values, ddof=1)) if values[1:] else None, ".3f")
         others = (_cell(column.get(variant), style) for column, style in columns)
         rows.append([variant.label, mean, deviation, *others])
     count = len({figure.subject for figure in evaluation.figures})

@@ -15,6 +15,7 @@ Subjects = dict[str, list[Recording]]
 
 _LABEL = re.compile(r"(?<![a-z0-9])(?:sub-[a-z0-9]+|subj(?:ect)?[-_ ]?[0-9]+)", re.IGNORECASE)
 _SHORT_LABEL = re.compile(r"s[0-9]+(?![a-z0-9])", re.IGNORECASE)
+_MOABB_RUN = re.compile(r"([0-9]+)/[^/]+/[^/]+")  # subject/session/run
 _BASELINE_S = 0.2
 
 
@@ -22,7 +23,7 @@ def group_subjects(recordings: Sequence[Recording], group_by: str = "auto") -> S
     """Groups by "file", by "folder", into "one", or by what a regular expression finds in the name.
 
     "auto" takes a label such as `sub-01` or `subject3` from the path, else one such as `s4` from
-    the start of the file's name, else it makes each file a subject.
+    the start of the file's name, else it makes each file a subject. MOABB's runs keep theirs.
     """
     subject_of = _RULES.get(group_by) or _pattern_rule(group_by)
     subjects: Subjects = {}
@@ -36,6 +37,8 @@ def _file(recording: Recording) -> str:
 
 
 def _auto(recording: Recording) -> str:
+    if recording.path is None and (moabb := _MOABB_RUN.fullmatch(recording.run)):
+        return f"sub-{moabb[1]}"
     if labels := _LABEL.findall(_file(recording)):
         return labels[-1].lower()
     short = _SHORT_LABEL.match(Path(_file(recording)).name)

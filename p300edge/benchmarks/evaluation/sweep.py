@@ -42,8 +42,8 @@ def run_sweep(
     stored = (load_outcomes(cache, key) if cache and key else None for key in keys)
     done = {index: outcomes for index, outcomes in enumerate(stored) if outcomes}
     waiting = [(index, job) for index, job in enumerate(jobs) if index not in done]
-    phase = f"Evaluating ({len(done)} of {len(jobs)} fits are done already)"
-    phase = phase if done else "Evaluating"
+    phase = f"evaluating ({len(done)} of {len(jobs)} fits are done already)"
+    phase = phase if done else "evaluating"
     progress(phase, len(done), len(jobs))
     if waiting:
         source = _on_cluster(waiting, scheduler) if scheduler else _on_this_machine(waiting, n_jobs)

@@ -30,6 +30,11 @@ def test_labels_in_the_path_make_subjects_and_else_files_do(names, expected):
     assert grouped(names) == expected
 
 
+def test_a_moabb_run_belongs_to_its_subject():
+    runs = [replace(RUN, name=f"Set:{run}", run=run) for run in ("1/0/0", "1/1/0", "12/0/0")]
+    assert group_subjects(runs) == {"sub-1": runs[:2], "sub-12": runs[2:]}
+
+
 @pytest.mark.parametrize(
     ("rule", "expected"),
     [

@@ -103,13 +103,8 @@ def local():
 
 
 def test_worker_processes_give_the_local_result(local):
-    from joblib.externals.loky import get_reusable_executor
-
     jobs, expected = local
-    try:
-        assert exactly(run_sweep(jobs[1::2], n_jobs=2)) == expected[2::3]
-    finally:
-        get_reusable_executor().shutdown()
+    assert exactly(run_sweep(jobs[1::2], n_jobs=2)) == expected[2::3]
 
 
 def test_a_dask_cluster_gives_the_local_result_also_when_a_worker_is_killed(local, tmp_path):

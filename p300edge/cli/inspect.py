@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -56,13 +57,12 @@ def inspect(
     if subject and not dataset:
         raise P300EdgeError("--subject needs --dataset")
     summaries, averages, errors = [], [], []
-    sources = find_sources(paths, labels) if paths or not dataset else []
-    for source in [*sources, *([dataset] if dataset else [])]:
+    loads = [partial(read_dataset, dataset, subject or [])] if dataset else []
+    if paths or not dataset:
+        loads += [partial(read_source, source) for source in find_sources(paths, labels)]
+    for load in loads:
         try:
-            if isinstance(source, str):
-                recordings = read_dataset(source, subject or [], reading)
-            else:
-                recordings = read_source(source, reading)
+            recordings = load(reading)
         except P300EdgeError as error:
             errors.append(error)  # the other files are still shown
             continue

@@ -114,9 +114,9 @@ def _codes(events: Events, counts: Counts, labels: dict[str, int]) -> np.ndarray
     parts = {m: re.fullmatch(r"(\D*)([0-9]{1,6})\W*", m) for m in labels}
     stems = {(match[1], labels[m]) for m, match in parts.items() if match}
     ends = {m: int(match[2]) for m, match in parts.items() if match}
-    if len(ends) == len(labels) and len(set(ends.values())) >= 3 and not numbered:
-        if len(stems) == len(set(labels.values())):
-            return np.array([ends.get(marker, UNKNOWN) for marker in events.marker], np.int64)
+    one_stem_a_class = len(ends) == len(labels) and len(stems) == len(set(labels.values()))
+    if one_stem_a_class and len(set(ends.values())) >= 3 and not numbered:
+        return np.array([ends.get(marker, UNKNOWN) for marker in events.marker], np.int64)
     return events.code
 
 

@@ -11,6 +11,7 @@ from p300edge.data.recording import Recording
 FLAT, RAILED, NOISY, LINE_NOISE = "flat", "railed", "noisy", "line noise"
 
 _BAND_HZ = (1.0, 30.0)
+_MIN_SECONDS = 10
 _MAX_SECONDS = 240  # that are looked at, spread over the recording
 _FLAT_SHARE = 0.5
 _RAILED_SHARE = 0.05
@@ -42,10 +43,15 @@ class ChannelQuality:
 
 
 def channel_quality(recording: Recording) -> list[ChannelQuality]:
+    """From the first flash to the last, since electrodes are often fitted while recording."""
     n_samples = len(recording.signal_uv)
     length = recording.epoch_samples or max(2, round(recording.rate_hz))
     length = min(length, n_samples)
     starts = np.arange(0, n_samples - length + 1, length)
+    onsets = recording.flashes.onset
+    if len(onsets):
+        during = starts[(starts + length > onsets[0]) & (starts < onsets[-1] + length)]
+        starts = during if len(during) >= _MIN_SECONDS else starts
     if len(starts) > _MAX_SECONDS:
         starts = starts[np.linspace(0, len(starts) - 1, _MAX_SECONDS).astype(int)]
     rows = starts[:, None] + np.arange(length)

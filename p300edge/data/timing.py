@@ -18,6 +18,7 @@ _USUAL_RATES_HZ = np.array(
     ]
 )
 _SNAP = 0.005
+_MAX_JUMPS = 20_000  # that are looked into; any more are taken for gaps
 _WINDOW = 256  # samples, over which late ones catch up
 
 
@@ -61,23 +62,24 @@ def read_clock(times: np.ndarray) -> Clock | None:
         return None
 
     usual = float(np.median(steps))
-    steady = usual > 0 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.8
-    long_steps = steps[steps >= rough]
-    limit = 1.5 * usual if steady else 3 * np.median(long_steps) if len(long_steps) else np.inf
-    jumps = (steps > limit) | (steps < -limit)
-    if not jumps.all():
-        period = steps[~jumps].mean()
-        lateness = times - times[0] - period * np.arange(len(times))
-        for at in np.flatnonzero(jumps)[:100_000] + 1:
-            jumps[at - 1] = _lasts(lateness, at, period, steps[at - 1])
-    moves = np.flatnonzero(steps)
-    coarse = len(moves) > 2 and len(moves) < len(steps) / 2  # then the first and last are partial
-    counted = ~jumps
-    if coarse:
-        counted[: moves[0] + 1] = counted[moves[-1] + 1 :] = False
-    if not counted.any() or not (period := steps[counted].mean()) > 1e-12:
+    steady = usual > rough / 2 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.8
+    bursts = np.zeros(0, int) if steady else np.flatnonzero(steps >= 0.99 * rough)
+    between_bursts = float(np.median(steps[bursts])) if len(bursts) else 0.0
+    jumps = np.abs(steps) > (3 * between_bursts if len(bursts) else 1.5 * usual)
+
+    def mean_period() -> float:
+        if len(bursts) < 3:
+            return float(steps[~jumps].mean()) if not jumps.all() else 0.0
+        # From burst to burst, since a sample's time says nothing of its place within one.
+        return float(np.where(jumps, between_bursts, steps)[bursts[0] + 1 : bursts[-1] + 1].mean())
+
+    period = mean_period()
+    lateness = times - times[0] - period * np.arange(len(times))
+    for at in np.flatnonzero(jumps)[:_MAX_JUMPS] + 1:
+        jumps[at - 1] = _lasts(lateness, at, period, steps[at - 1])
+    if not (period := mean_period()) > 1e-12:
         return None
-    seconds, note = _unit_s(float(period), float(abs(times[0])))
+    seconds, note = _unit_s(period, float(abs(times[0])))
     return Clock(snap_rate(1 / (period * seconds)), np.flatnonzero(jumps) + 1 + known[0], note)
 
 

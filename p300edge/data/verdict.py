@@ -60,7 +60,7 @@ def auc_interval(labels: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
     # The count of independent trials that a proportion with this variance would have.
     trials = 3 * n_targets * n_others / (n + 1)
     if variance > 0 and 0 < auc < 1:
-        trials = min(auc * (1 - auc) / variance, 1.5 * trials)
+        trials = min(auc * (1 - auc) / float(variance), 1.5 * trials)
     spread = stats.t.ppf((1 + _CONFIDENCE) / 2, max(n_blocks - 1, _MIN_BLOCKS)) ** 2 / trials
     half = np.sqrt(spread * auc * (1 - auc) + spread**2 / 4)
     low, high = (np.array([-half, half]) + auc + spread / 2) / (1 + spread)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 
@@ -37,7 +38,7 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"\bunits?\b[\s\"=:,;|]*(\w+)", re.IGNORECASE)
 _SPARE = 4  # columns past the header, for markers that start only later in the file
-_INPUT = re.compile(r"\b(?:digital|dig|dio|aux|analog)\b")
+_INPUT = re.compile(r"\b(?:digital|dig|dio|aux|analog)\b|^y$")
 
 
 def read(path: Path) -> list[Contents]:
@@ -49,7 +50,7 @@ def read(path: Path) -> list[Contents]:
         names, numbers = read_transposed(path, dialect)
         contents = _contents(Table(numbers, {}, (), ()), names, None, dialect)
     else:
-        head = _head(dialect, max(width, _filled_width(dialect.header)))
+        head = _head(dialect, _table_width(dialect))
         headset = None if dialect.header else _headset(dialect, head)
         names = list(headset.names) if headset else _names(dialect, head)
         loose = _loose_columns(dialect, names, head)
@@ -65,6 +66,13 @@ def read(path: Path) -> list[Contents]:
 
 def _filled_width(row: Sequence[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+def _table_width(dialect: Dialect) -> int:
+    """A row that is wider than most adds no column; the parser judges its extra cells."""
+    usual = median_low(len(row) for row in dialect.rows)
+    filled = max(_filled_width(row[:usual]) for row in dialect.rows)
+    return max(filled, _filled_width(dialect.header))
 
 
 def _head(dialect: Dialect, width: int) -> np.ndarray:
@@ -92,9 +100,9 @@ def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
     """The header's names, as far as it goes."""
     names = list(dialect.header[: _filled_width(dialect.header)])
     usual = int(np.median([_filled_width(row) for row in dialect.rows]))
-    if names and usual > len(names) and names[0] and looks_like_counter(head[:, 0]):
-        if is_position(names[0]) or is_time(names[0]) or could_be_eeg(names[0]):
-            return ["", *names]  # R leaves its row numbers out of the header
+    shifted = usual > len(names) > 0 and names[0] and looks_like_counter(head[:, 0])
+    if shifted and (is_time(names[0]) or could_be_eeg(names[0])):
+        return ["", *names]  # R leaves its row numbers out of the header
     return names
 
 
@@ -129,9 +137,9 @@ def _contents(
     rate_hz = stated_rate and float(stated_rate[1].replace(",", ".")) * (
         1000 if stated_rate[2] else 1
     )
-    if not header and (contents := gtec_contents(table.numbers, "text, BNCI layout")):
-        if contents.layout or contents.events.code.max() > 2:
-            return replace(contents, times=table.column(0), rate_hz=rate_hz, notes=table.notes)
+    gtec = None if header else gtec_contents(table.numbers, "text, BNCI layout")
+    if gtec and gtec.events.code.max(initial=0) > 2:
+        return replace(gtec, times=table.column(0), rate_hz=rate_hz, notes=table.notes)
 
     width = table.numbers.shape[1]
     given = [split_unit(name) for name in [*header, *[""] * (width - len(header))]]

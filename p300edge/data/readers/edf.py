@@ -137,11 +137,13 @@ def _with_units(raw: Any, format_name: str) -> Contents:
 
 
 def _interrupted_events(path: Path, header: _Header, n_samples: int) -> tuple[Events, np.ndarray]:
-    """The annotations and gaps of EDF+D. MNE joins its records, but leaves the times as they are."""
+    """The annotations and gaps of EDF+D, whose records MNE joins without moving the times."""
     edges = np.cumsum([0, *header.counts]) * header.sample_bytes
     signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATIONS]
     n_records = (path.stat().st_size - header.length) // edges[-1]
-    starts_s, onsets_s, markers = [], [], []
+    starts_s = []
+    onsets_s: list[float] = []
+    markers: list[bytes] = []
     with path.open("rb") as file:
         for record in range(n_records):
             text = b""

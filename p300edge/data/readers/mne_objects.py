@@ -28,9 +28,18 @@ _COMPOSITE = ("STI 014", "STI101")  # each sums a set of single lines
 @contextmanager
 def quiet_mne() -> Iterator[list[warnings.WarningMessage]]:
     """Keeps MNE off the terminal, and collects its warnings."""
+
+    def drop(record: object) -> bool:
+        return False
+
+    # At any quieter level MNE would not raise its warnings at all.
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
         warnings.simplefilter("always")
-        yield caught
+        mne.utils.logger.addFilter(drop)
+        try:
+            yield caught
+        finally:
+            mne.utils.logger.removeFilter(drop)
 
 
 def mne_contents(instance: Any, format_name: str = "MNE") -> Contents:

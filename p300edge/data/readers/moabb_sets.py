@@ -57,7 +57,7 @@ def _dataset(name: str) -> Any:
     def key(text: str) -> str:
         return re.sub(r"[\W_]", "", text.casefold())
 
-    classes = {"FakeDataset": FakeDataset} | {
+    classes: dict[str, Any] = {"FakeDataset": FakeDataset} | {
         title: item
         for title, item in inspect.getmembers(datasets, inspect.isclass)
         if issubclass(item, BaseDataset)
@@ -67,7 +67,7 @@ def _dataset(name: str) -> Any:
         close = ", ".join(difflib.get_close_matches(name, classes, 4, 0.5)) or "BNCI2014_008"
         raise P300EdgeError(f"MOABB has no data set {name!r}; it has, for instance, {close}")
     try:
-        dataset = found(**_FAKE) if found is FakeDataset else found()
+        dataset: Any = found(**_FAKE) if found is FakeDataset else found()
     except Exception as error:
         raise P300EdgeError(f"MOABB could not open {name} ({first_line(error)})") from error
     if dataset.paradigm != "p300":

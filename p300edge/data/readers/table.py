@@ -142,15 +142,23 @@ class _Parser:
                     break
                 self.notes.append("the text below its last sample is ignored")
             end = i
-        if end > 1:
-            last, before = self._cells(lines[end - 1]), self._cells(lines[end - 2])
-            unended = not lines[end - 1].endswith("\n")
-            broken = unended and (len(last) < len(before) or parse_number(last[-1]) is None)
-            if len(last) < self._needed or (broken and len(last[-1]) < len("".join(before))):
-                if len(last) < max(len(before), self._needed) or self._width - 1 not in self._loose:
-                    self.notes.append("its last line is cut short, and is ignored")
-                    end -= 1
+        if end > 1 and self._is_cut(lines[end - 1], self._cells(lines[end - 2])):
+            self.notes.append("its last line is cut short, and is ignored")
+            end -= 1
         return lines[:end]
+
+    def _is_cut(self, line: str, before: Sequence[str]) -> bool:
+        cells = self._cells(line)
+        if len(cells) < self._needed:
+            return True
+        if line.endswith("\n"):
+            return False
+        if len(cells) != len(before) or parse_number(before[-1]) is None:
+            return len(cells) < len(before)
+        last, above = parse_number(cells[-1]), parse_number(before[-1]) or 0
+        if len(cells) - 1 not in self._loose:
+            return last is None or math.isnan(last)
+        return above > 1e9 and not (last or 0) > above / 2  # a timestamp that lacks digits
 
     def _regular(self, lines: list[str]) -> np.ndarray | None:
         """None unless every row has the same width, and plain numbers where numbers belong."""
@@ -190,12 +198,12 @@ class _Parser:
         if not any(cells) or (header and cells[: len(header)] == header):
             return []
         if any(cells[self._width :]):
-            if any(parse_number(cell) is not None for cell in cells[self._width :] if cell):
+            if self._is_shifted(cells):
                 raise P300EdgeError(
                     f"line {number} has {len(cells)} cells, more than the rows before it; a "
                     "number may hold the delimiter, or two rows have run together"
                 )
-            self.notes.append("text to the right of its columns is ignored")
+            self.notes.append("cells to the right of its columns are ignored")
         if len(cells) < self._needed:
             raise P300EdgeError(
                 f"line {number} has {len(cells)} of its {self._needed} cells; mend or remove it"
@@ -212,6 +220,16 @@ class _Parser:
                 )
             row.append(value)
         return row + [math.nan] * (self._width - len(row))
+
+    def _is_shifted(self, cells: Sequence[str]) -> bool:
+        """Whether a wide row may have moved its values, rather than added a remark after them."""
+        if not any(cell and parse_number(cell) is not None for cell in cells[self._width :]):
+            return False
+        if len(cells) > self._width + 2 or self._width - 1 not in self._loose:
+            return True
+        # A marker's cell would hold a channel's fraction.
+        channel, marker = cells[self._needed - 1], cells[self._width - 1]
+        return not re.search("[.,]", channel) or bool(re.search("[.,](?!0?$)", marker))
 
     def _loose_cell(self, cell: str) -> float:
         if cell in self._known:

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from p300edge.data.timing import counter_gaps, read_clock
+
+
+@settings(derandomize=True, deadline=None)
+@given(
+    rate_hz=st.sampled_from([125, 128, 200, 250, 256, 500, 512, 1000]),
+    drift=st.floats(-0.003, 0.003),
+    scale=st.sampled_from([1, 1e3]),
+    burst=st.sampled_from([1, 12, 32]),
+    gaps=st.dictionaries(st.integers(1, 19), st.floats(1, 500), max_size=4),
+)
+def test_rate_and_gaps_survive_rounding_drift_and_bursts(rate_hz, drift, scale, burst, gaps):
+    times = np.arange(20 * 384) // burst * burst / (rate_hz * (1 + drift))
+    for block, seconds in gaps.items():
+        times[384 * block :] += seconds
+    clock = read_clock(np.round(1.7e9 + times, 3) * scale)
+    assert clock.rate_hz == rate_hz
+    assert clock.gaps.tolist() == sorted(384 * block for block in gaps)
+
+
+def test_one_lost_sample_is_a_gap():
+    assert read_clock(np.delete(np.round(np.arange(3000) / 256, 3), 1000)).gaps.tolist() == [1000]
+
+
+def test_frequent_losses_do_not_bias_the_rate():
+    index = np.arange(6000)
+    clock = read_clock(index[index % 100 < 88] / 256)
+    assert (clock.rate_hz, len(clock.gaps)) == (256, 59)
+
+
+def test_a_delay_that_catches_up_is_no_gap():
+    times = np.arange(3000) / 250
+    times[1000:1050] = times[1050]
+    clock = read_clock(times)
+    assert (clock.rate_hz, len(clock.gaps)) == (250, 0)
+
+
+def test_a_clock_that_starts_again_is_a_gap():
+    clock = read_clock(np.arange(3000) % 2000 / 250)
+    assert (clock.rate_hz, clock.gaps.tolist()) == (250, [2000])
+
+
+def test_an_unusual_rate_is_not_snapped():
+    assert read_clock(np.arange(3000) / 173.61).rate_hz == 173.61
+
+
+@pytest.mark.parametrize("times", [np.ones(99), -np.arange(99.0), np.full(99, np.nan)])
+def test_times_that_do_not_advance_give_no_rate(times):
+    assert read_clock(times) is None
+
+
+@pytest.mark.parametrize("step", [1, 2])
+@pytest.mark.parametrize("lost", [100, 255])
+def test_a_wrapping_counter_shows_lost_samples(step, lost):
+    counter = np.arange(2000.0) * step % 256
+    assert counter_gaps(counter).tolist() == []
+    assert counter_gaps(np.delete(counter, lost)).tolist() == [lost]

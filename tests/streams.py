@@ -71,6 +71,22 @@ def push_all(detector, signal_uv, times=None, rows=50):
     return flashes + detector.flush()
 
 
+def stream_at_random(detector, recording, rng):
+    """Chunks of any size, with each marker up to 5 s before or after its sample."""
+    onsets, n = recording.flashes.onset, len(recording.signal_uv)
+    given = np.clip(onsets + rng.integers(-1250, 1250, len(onsets)), 0, n)
+    cuts = np.cumsum(rng.integers(0, rng.choice([3, 40, 700, 5000]), 2 * n))
+    edges = np.sort(np.concatenate([[0, n], cuts[cuts < n], recording.gaps]))
+    waiting, flashes = np.argsort(-given).tolist(), []
+    for start, stop in zip(edges, [*edges[1:], n], strict=True):
+        while waiting and given[waiting[-1]] <= stop:
+            detector.mark(sample=onsets[waiting.pop()])
+        if start in recording.gaps:
+            detector.gap()
+        flashes += detector.push(recording.signal_uv[start:stop])
+    return sorted(scored(flashes + detector.flush()))
+
+
 def _bursts(times, size):
     return times[np.minimum(np.arange(len(times)) // size * size + size - 1, len(times) - 1)]
 

@@ -14,8 +14,9 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter, eq
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,11 @@ RUNS = {
     "s4": ("s4_train.csv", "s4_test.csv"),
     **{name: (f"{name}.mat:train", f"{name}.mat:test") for name in ("s6", "s7", "s8")},
 }
+FORCED = "Confidence 0.95, else the best"
 RULES: dict[str, dict[str, Any]] = {
     **{f"Fixed, {n}": {"repetitions": n} for n in (2, 4, 8, 15)},
     **{f"Confidence {p}": {"confidence": p} for p in (0.9, 0.95, 0.99)},
+    FORCED: {"confidence": 0.95},
     "Confidence 0.95, idle 0.5": {"confidence": 0.95, "idle": 0.5},
 }
 RESULTS, PAGE = Path("results/spelling.json"), Path("runtime.md")
@@ -72,10 +75,11 @@ def measure_run(detector: Detector, test: Recording) -> Run:
         speller = Speller(test.layout, **options)
         decisions = spell(speller, flashes, truth.selection)
         idle = spell(speller, unattended, truth.selection)
+        choice = attrgetter("best" if name == FORCED else "symbol")
         rules[name] = {
-            "spelled": [decision.symbol for decision in decisions],
+            "spelled": list(map(choice, decisions)),
             "flashes": [decision.flashes for decision in decisions],
-            "unattended": [decision.symbol for decision in idle],
+            "unattended": list(map(choice, idle)),
         }
     symbol_of = {codes: symbol for symbol, codes in test.layout}
     targets = truth[truth.label == 1]
@@ -94,8 +98,9 @@ def measure_run(detector: Detector, test: Recording) -> Run:
     }
 
 
-def measure(folder: Path, model: str, seeds: int) -> Iterator[Run]:
-    for subject, (train, test) in RUNS.items():
+def measure(folder: Path, model: str, seeds: int, subjects: Iterable[str] = RUNS) -> Iterator[Run]:
+    for subject in subjects:
+        train, test = RUNS[subject]
         for seed in range(seeds):
             print(f"{subject}, seed {seed}", file=sys.stderr)
             with tempfile.TemporaryDirectory() as scratch:
@@ -133,7 +138,7 @@ def tables(runs: Sequence[Run]) -> dict[str, str]:
             for key in ("spelled", "unattended")
         )
         text = [symbol for run in runs for symbol in run["text"]]
-        right, none = sum(map(str.__eq__, text, map(str, spelled))), spelled.count(None)
+        right, none = sum(map(eq, text, spelled)), spelled.count(None)
         counts = right, len(text) - right - none, none, len(text) - unattended.count(None)
         errors.append([rule, *map(str, counts)])
     header = ["Rule", "Right", "Wrong", "No decision", "Chosen while unattended"]

@@ -115,6 +115,8 @@ def stream(
             accept=accept,
         )
         opened = Bundle.open(bundle)
-        send = text_outlet(outlet) if outlet else None
-        with open_session(opened, source, spelling, engine, trigger_delay, note) as session:
+        with (
+            text_outlet(outlet) as send,
+            open_session(opened, source, spelling, engine, trigger_delay, note) as session,
+        ):
             run_session(session, send, duration, as_json=json)

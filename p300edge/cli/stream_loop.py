@@ -27,7 +27,7 @@ def until_interrupted() -> Iterator[None]:
 
 def run_session(
     session: Session,
-    send: Callable[[str], None] | None,
+    send: Callable[[str], None],
     duration_s: float | None,
     *,
     as_json: bool,
@@ -41,8 +41,7 @@ def run_session(
                 continue
             view.add(result)
             line = json.dumps({"type": type(result).__name__.lower(), **asdict(result)})
-            if send:
-                send(line)
+            send(line)
             if not is_live:
                 print(line, flush=True)
 

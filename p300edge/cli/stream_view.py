@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -63,7 +64,7 @@ class View:
                 screen.update(Text(self.text()), refresh=True)
                 drawn_at = time.monotonic()
 
-        with Live(auto_refresh=False) as screen:
+        with Live(auto_refresh=False, redirect_stderr=sys.stderr.isatty()) as screen:
             yield redraw
             screen.update(Text(self.text()))
 

@@ -7,13 +7,16 @@ import sys
 import threading
 import time
 import uuid
+from contextlib import closing
 
 import numpy as np
 import pylsl
 import pytest
 
 from p300edge.data.simulator import simulate_speller
+from p300edge.pipeline.sources.lsl_inlet import Inlet
 from p300edge.runtime.bundle import Bundle
+from p300edge.runtime.errors import P300EdgeError
 from tests.command_line import p300edge
 from tests.streams import offline
 
@@ -116,7 +119,7 @@ def test_outlets_drive_the_stream_and_ctrl_c_ends_it(bundle, start, name):
 def test_streams_that_drop_are_taken_up_again(start, name):
     eeg, markers, process = eeg_outlet(name), marker_outlet(name, "int32"), start()
     times = pylsl.local_clock() + np.arange(2000) / 250
-    send(markers, [[1], [2]], times[[760, 900]])
+    send(markers, [[2], [1]], times[[900, 760]])
     send(eeg, RECORDING.signal_uv[:1000], times[:1000])
     assert read(process, 1)[0]["onset"] == 760
     del eeg, markers
@@ -150,6 +153,15 @@ def test_a_stream_at_another_rate_is_refused(bundle, name):
     outcome = p300edge("stream", bundle, "--lsl", name, "--markers", name, "--wait", PATIENCE_S)
     assert "256 Hz and the model's is 250 Hz" in outcome.error()
     del outlet
+
+
+def test_several_streams_need_a_name(name):
+    outlets = [eeg_outlet(f"{name} {number}") for number in range(2)]
+    with closing(Inlet(None, "EEG")) as inlet:
+        while inlet.visible().count(name[6:-1]) < len(outlets):
+            time.sleep(0.05)
+        with pytest.raises(P300EdgeError, match="choose one with --lsl"):
+            inlet.connect()
 
 
 def test_a_missing_stream_is_named(bundle):

@@ -8,7 +8,14 @@ import pytest
 from p300edge.runtime import markers
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
-from tests.streams import offline, push_all, random_bundle, scored, short_recording
+from tests.streams import (
+    offline,
+    push_all,
+    random_bundle,
+    scored,
+    short_recording,
+    stream_at_random,
+)
 
 
 @pytest.fixture(scope="module")
@@ -33,23 +40,6 @@ def with_faults(recording, rng):
         start = rng.integers(len(signal_uv))
         signal_uv[start : start + rng.integers(1, 80), rng.integers(8)] = value
     return replace(recording, signal_uv=signal_uv, gaps=rng.integers(1, len(signal_uv), 2))
-
-
-def stream_at_random(detector, recording, rng):
-    """Chunks of any size, with each marker up to 5 s before or after its sample."""
-    onsets, n = recording.flashes.onset, len(recording.signal_uv)
-    given = np.clip(onsets + rng.integers(-1250, 1250, len(onsets)), 0, n)
-    cuts = np.cumsum(rng.integers(0, rng.choice([3, 40, 700, 5000]), 2 * n))
-    edges = np.sort(np.concatenate([[0, n], cuts[cuts < n], recording.gaps]))
-    waiting, flashes = rng.permutation(len(onsets)), []
-    for start, stop in zip(edges, [*edges[1:], n], strict=True):
-        for onset in onsets[waiting[given[waiting] <= stop]]:
-            detector.mark(sample=onset)
-        waiting = waiting[given[waiting] > stop]
-        if start in recording.gaps:
-            detector.gap()
-        flashes += detector.push(recording.signal_uv[start:stop])
-    return sorted(scored(flashes + detector.flush()))
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -16,6 +16,7 @@ from p300edge.pipeline.sources.marker_codes import MarkerCodes
 from p300edge.runtime.errors import P300EdgeError
 
 _SETTLE_S = 0.5  # for every stream to answer, before one is taken for the only one
+_DRAIN_S = 0.3  # an outlet that closes drops what it has not yet sent
 
 
 class LslMarkers:
@@ -92,9 +93,18 @@ def _polls(eeg: Inlet, markers: LslMarkers) -> Iterator[list[Event]]:
         yield events
 
 
-def text_outlet(name: str) -> Callable[[str], None]:
-    """Its type is not Markers, so that nothing takes the results for stimuli."""
+@contextmanager
+def text_outlet(name: str | None) -> Iterator[Callable[[str], None]]:
+    """A function that sends a line, to nowhere if there is no name."""
+    if name is None:
+        yield lambda text: None
+        return
+    if not name:
+        raise P300EdgeError("the outlet's name is empty; give one")
     lsl = import_extra("pylsl", "lsl")
+    # Its type is not Markers, so that nothing takes the results for stimuli.
     info = lsl.StreamInfo(name, "P300", 1, lsl.IRREGULAR_RATE, lsl.cf_string, f"p300edge {name}")
     outlet = lsl.StreamOutlet(info)
-    return lambda text: outlet.push_sample([text])
+    yield lambda text: outlet.push_sample([text])
+    if outlet.have_consumers():
+        time.sleep(_DRAIN_S)

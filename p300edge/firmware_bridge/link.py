@@ -144,7 +144,7 @@ class Link:
         for start in range(0, len(blob), step):
             reply = self._channel.ask(Command.UPLOAD, start, data=blob[start : start + step])
             self._payload(Command.UPLOAD, reply)
-        reply = self._channel.ask(Command.COMMIT, self._self_test_crc)
+        reply = self._channel.ask(Command.COMMIT, self._weights_crc, self._self_test_crc)
         # A reset just after the commit makes its repeat look out of step.
         if reply.weights_crc != self._weights_crc:
             self._payload(Command.COMMIT, reply)

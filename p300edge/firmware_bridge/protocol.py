@@ -38,7 +38,7 @@ class Command(Enum):
     SPELL = 11, "HHHIIB", False, True
     FINISH = 12, "", False, True
     UPLOAD = 13, "I", True
-    COMMIT = 14, "I"
+    COMMIT = 14, "II"
 
     def __init__(self, number: int, fields: str, data: bool = False, stream: bool = False) -> None:
         self.number, self.fields = number, "<" + fields

@@ -153,7 +153,9 @@ static void fuzz_upload(void)
         send(30);
     }
     committing = 1;
-    begin(COMMIT), put(4, expected + !below(10)), send(30);
+    begin(COMMIT), put(4, offered.crc), put(4, expected + !below(10)), send(30);
+    /* A frame that lost only its last zero is carried out at the next one. */
+    p300_bridge_receive(bridge, (const uint8_t *)"", 1);
 }
 
 static void fuzz_epoch(void)

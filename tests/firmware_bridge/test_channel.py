@@ -93,7 +93,7 @@ def test_version_1_frames_keep_their_bytes(board):
         "07" "00000000" "3412": "8700",  # MARK at sample 0 with code 0x1234
         "06" "00000000" "01" "01" + "00000080" * 4: "8600",  # PUSH one missing row after a gap
         "06" "00000000" "00" "00": "8613",  # PUSH out of step
-        "08": "8800" "01" "00000000" "3412",  # FLUSH: a flash, ending in its evidence, logit and flags
+        "08": "8800" "01" "00000000" "3412",  # FLUSH: a flash; its evidence, logit and flags follow
     }  # fmt: skip
     for sequence, (request, expected) in enumerate(requests.items()):
         number, body = sequence.to_bytes(4, "little"), bytes.fromhex(request)

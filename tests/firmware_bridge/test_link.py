@@ -2,7 +2,6 @@ import struct
 import zlib
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from p300edge.firmware_bridge.channel import Channel
@@ -104,7 +103,7 @@ def test_a_bad_blob_is_refused_and_the_last_upload_stays(board, wearers, damage,
     replies = [
         channel.ask(Command.UPLOAD, at, data=blob[at : at + 99]) for at in range(0, len(blob), 99)
     ]
-    replies.append(channel.ask(Command.COMMIT, self_test_crc(wearers[2])))
+    replies.append(channel.ask(Command.COMMIT, zlib.crc32(blob[20:]), self_test_crc(wearers[2])))
     assert next(reply.status for reply in replies if reply.status) == status
     assert runs(board, wearers[1])
     board.reset()

@@ -35,9 +35,9 @@ def build_sketch(library, tmp_path_factory, system_tool):
     gcc = [system_tool("gcc"), "-std=gnu11", *WARNINGS, "-c", *library.glob("src/**/*.c")]
     subprocess.run(gcc, cwd=folder, check=True)
 
-    def build(name):
+    def build(name, *flags):
         run(
-            *(system_tool("g++"), "-std=gnu++11", *WARNINGS, "-I", library / "src"),
+            *(system_tool("g++"), "-std=gnu++11", *WARNINGS, *flags, "-I", library / "src"),
             *("-include", f"{HERE}/arduino/Arduino.h", *folder.glob("*.o")),
             *("-x", "c++", library / f"examples/{name}/{name}.ino", "-o", folder / name),
         )
@@ -55,17 +55,20 @@ def test_the_speller_sketch_gives_a_decision_for_a_selection(build_sketch):
     assert re.fullmatch(rb"[A-Z1-9_?]", run(build_sketch("Speller")))
 
 
-def test_the_bridge_sketch_answers_on_a_serial_port(build_sketch, wearers):
+@pytest.mark.parametrize(
+    ("flags", "timing"), [([], (250e-6, None)), (["-DWITH_CMSIS"], (1e-4, 6400))]
+)
+def test_the_bridge_sketch_answers_on_a_serial_port(build_sketch, wearers, flags, timing):
     theirs, ours = os.openpty()
     tty.setraw(ours)
-    sketch = subprocess.Popen([build_sketch("Bridge")], stdin=theirs, stdout=theirs)
+    sketch = subprocess.Popen([build_sketch("Bridge", *flags)], stdin=theirs, stdout=theirs)
     try:
         port = f"{os.ttyname(ours)}@921600"
         assert upload_weights(wearers[1], port)
         with connect(wearers[1], port) as link:
             assert_scores(link)
             assert (link.identity.board, link.emulated) == ("arduino", False)
-            assert link.time_epoch(np.zeros((4, 30), np.int8))[1:] == (250e-6, None)
+            assert link.time_epoch(np.zeros((4, 30), np.int8))[1:] == timing
             with pytest.raises(P300EdgeError, match="no other program is using it"):
                 upload_weights(wearers[1], port)
     finally:

@@ -74,53 +74,73 @@ uint32_t p300_stream_now(const p300_stream *stream)
     return stream->pushed;
 }
 
+/* The flags of a channel that is still or far out of range. */
+static unsigned p300_doubt(p300_stream *stream, int channel, int32_t size, int still)
+{
+    const int32_t count = stream->counts[channel];
+    const int far_out = count >= P300_RAIL_COUNTS || count <= -P300_RAIL_COUNTS;
+    unsigned flags = 0, run = 0;
+    if (still && stream->weights->gain[channel]) {
+        run = stream->still_run[channel];
+        run += run < P300_STUCK_RUN;
+    }
+    stream->still_run[channel] = (uint16_t)run;
+    if (size >= P300_ARTEFACT_LEVEL) {
+        flags = far_out && run >= P300_CLIPPED_RUN ? P300_ARTEFACT | P300_RAILED : P300_ARTEFACT;
+    }
+    return run < P300_STUCK_RUN ? flags : flags | (far_out ? P300_RAILED : P300_FLAT);
+}
+
 /* The flags of the electrodes at one sample. No channel is still at a `restart`. */
 static unsigned p300_watch(p300_stream *stream, const int32_t *counts, const int16_t *levels,
                            int restart)
 {
     unsigned flags = 0;
     for (int c = 0; c < P300_CHANNELS; c++) {
-        const int32_t count = counts[c], size = levels[c] < 0 ? -levels[c] : levels[c];
-        const int still = !restart && (count == stream->counts[c] || size < P300_QUIET_LEVEL);
-        const int far_out = count >= P300_RAIL_COUNTS || count <= -P300_RAIL_COUNTS;
-        unsigned run = 0;
-        if (still && stream->weights->gain[c]) {
-            run = stream->still_run[c];
-            run += run < P300_STUCK_RUN;
+        const int32_t size = levels[c] < 0 ? -levels[c] : levels[c];
+        const int repeats = counts[c] == stream->counts[c];
+        stream->counts[c] = counts[c];
+        if (!repeats && size >= P300_QUIET_LEVEL && size < P300_ARTEFACT_LEVEL) {
+            stream->still_run[c] = 0;
+        } else {
+            flags |= p300_doubt(stream, c, size, !restart && (repeats || size < P300_QUIET_LEVEL));
         }
-        stream->still_run[c] = (uint16_t)run;
-        stream->counts[c] = count;
-        if (size >= P300_ARTEFACT_LEVEL) {
-            flags |= P300_ARTEFACT;
-            if (far_out && run >= P300_CLIPPED_RUN) flags |= P300_RAILED;
-        }
-        if (run >= P300_STUCK_RUN) flags |= far_out ? P300_RAILED : P300_FLAT;
     }
     return flags;
+}
+
+/* Clips the counts, and repeats the last for a missing one. Returns whether any was missing. */
+static int p300_mend(const p300_stream *stream, const int32_t *counts, int32_t *mended)
+{
+    int missing = 0;
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        const int32_t count = counts[c] == P300_MISSING ? stream->counts[c] : counts[c];
+        missing |= counts[c] == P300_MISSING;
+        mended[c] = p300_bounded(count, -P300_COUNT_LIMIT, P300_COUNT_LIMIT - 1);
+    }
+    return missing;
 }
 
 void p300_stream_push(p300_stream *stream, const int32_t *counts)
 {
     const uint32_t sample = stream->pushed, row = sample - stream->lap_start;
-    int32_t known[P300_CHANNELS];
+    int32_t mended[P300_CHANNELS];
     int16_t levels[P300_CHANNELS];
     unsigned flags = stream->next_flags;
+    uint32_t reach = 0;
     int restart = 0;
-    for (int c = 0; c < P300_CHANNELS; c++) {
-        if (counts[c] == P300_MISSING) {
-            known[c] = stream->counts[c];
-            flags |= P300_GAP;
-            restart = 1;
-        } else {
-            known[c] = p300_bounded(counts[c], -P300_COUNT_LIMIT, P300_COUNT_LIMIT - 1);
-        }
+    for (int c = 0; c < P300_CHANNELS; c++) reach |= (uint32_t)counts[c] + P300_COUNT_LIMIT;
+    if (reach >= 2u * P300_COUNT_LIMIT) {
+        restart = p300_mend(stream, counts, mended);
+        if (restart) flags |= P300_GAP;
+        counts = mended;
     }
 #if P300_FILTER_SECTIONS == 0
     restart |= stream->epoch_row == 0; /* each ready-made epoch is unrelated to the one before */
     if (++stream->epoch_row == P300_SAMPLES) stream->epoch_row = 0;
 #endif
-    p300_filter(stream->weights, &stream->filter, known, levels);
-    flags |= p300_watch(stream, known, levels, restart);
+    p300_filter(stream->weights, &stream->filter, counts, levels);
+    flags |= p300_watch(stream, counts, levels, restart);
     stream->next_flags = 0;
 
     P300_FENCE(); /* whoever sees this row change has seen that its old sample is out of date */

@@ -62,16 +62,17 @@ typedef struct {
     volatile uint32_t pushed;    /* the number of the next sample */
     volatile uint32_t lap_start; /* the number of the sample in row 0 */
     volatile uint32_t marked, taken;
-    uint32_t onsets[P300_MARKERS];
-    uint16_t codes[P300_MARKERS];
 
-    p300_filter_state filter;
     int32_t counts[P300_CHANNELS];
     uint16_t still_run[P300_CHANNELS];
 #if P300_FILTER_SECTIONS == 0
     uint32_t epoch_row;
 #endif
     uint8_t next_flags;
+    p300_filter_state filter;
+
+    uint32_t onsets[P300_MARKERS];
+    uint16_t codes[P300_MARKERS];
     uint32_t flags[(P300_RING_ROWS + 3) / 4];                /* a byte for each row */
     uint32_t ring[(P300_RING_ROWS * P300_CHANNELS + 3) / 4]; /* int8 rows, at the full rate */
 } p300_stream;

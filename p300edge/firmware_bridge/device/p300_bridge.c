@@ -238,6 +238,7 @@ static int p300_on_commit(p300_bridge *bridge, p300_payload *in)
     bridge->uploading = 0;
     const p300_status status = p300_store_end(&bridge->store, &candidate);
     if (status != P300_OK) return (int)status;
+    if (candidate->crc != p300_next(in, 4)) return P300_OUT_OF_STEP; /* of an earlier upload */
     if (p300_test(bridge, candidate) != p300_next(in, 4)) return P300_SELF_TEST_FAILED;
     return p300_store_commit(&bridge->store) ? P300_OK : (int)P300_STORAGE_FAILED;
 }

@@ -1,16 +1,12 @@
 #include "p300_frame.h"
 
+#include "kernels/crc.h"
+
 enum { P300_LONGEST_BLOCK = 254 };
 
-uint32_t p300_frame_crc(uint32_t crc, const volatile void *bytes, size_t count)
+uint32_t p300_frame_crc(uint32_t crc, const void *bytes, size_t count)
 {
-    const volatile uint8_t *byte = (const volatile uint8_t *)bytes;
-    crc = ~crc;
-    while (count--) {
-        crc ^= *byte++;
-        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (0xEDB88320u & (0u - (crc & 1)));
-    }
-    return ~crc;
+    return p300edge_crc32(crc, (const uint8_t *)bytes, count);
 }
 
 static size_t p300_frame_end(p300_frame_reader *reader, const uint8_t *message)

@@ -19,7 +19,7 @@ extern "C" {
 #endif
 
 /* zlib's CRC-32. Start with 0. */
-uint32_t p300_frame_crc(uint32_t crc, const volatile void *bytes, size_t count);
+uint32_t p300_frame_crc(uint32_t crc, const void *bytes, size_t count);
 
 /* Decodes one byte from the line into `message`. When that completes a sound frame, returns the
  * message's length, without the CRC that follows it; otherwise 0. */

@@ -16,6 +16,16 @@ struct {
     size_t print(char letter) { return ::write(1, &letter, 1); }
 } static Serial;
 
+#ifdef WITH_CMSIS
+struct Cycles { operator uint32_t() { static uint32_t count; return count += 6400; } };
+static struct { uint32_t CTRL, DEMCR; Cycles CYCCNT; } core;
+#define DWT (&core)
+#define CoreDebug (&core)
+#define DWT_CTRL_CYCCNTENA_Msk 1u
+#define CoreDebug_DEMCR_TRCENA_Msk (1u << 24)
+static const uint32_t SystemCoreClock = 64000000;
+#endif
+
 static void (*handlers[8])();
 static unsigned long now;
 

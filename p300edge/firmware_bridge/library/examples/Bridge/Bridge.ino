@@ -14,28 +14,36 @@ static void sendBytes(const uint8_t *bytes, size_t count) {
   Serial.write(bytes, count);
 }
 
-static uint32_t readTicks() {
-#if defined(DWT) && defined(CoreDebug)
-  return DWT->CYCCNT;
-#else
+static uint32_t readMicroseconds() {
   return micros();
-#endif
 }
+
+#if defined(DWT_CTRL_CYCCNTENA_Msk) && defined(CoreDebug)
+static uint32_t readCycles() {
+  return DWT->CYCCNT;
+}
+
+static void useCycleCounterIfItRuns() {
+  CoreDebug->DEMCR |= CoreDebug_DEMCR_TRCENA_Msk;
+  DWT->CTRL |= DWT_CTRL_CYCCNTENA_Msk;
+  const uint32_t before = readCycles();
+  if (readCycles() == before) return;
+  board.ticks = readCycles;
+  board.tick_hz = SystemCoreClock;
+  board.counter = P300_CORE_CYCLES;
+}
+#else
+static void useCycleCounterIfItRuns() {}
+#endif
 
 void setup() {
   Serial.begin(115200);
-#if defined(DWT) && defined(CoreDebug)
-  CoreDebug->DEMCR |= CoreDebug_DEMCR_TRCENA_Msk;
-  DWT->CTRL |= DWT_CTRL_CYCCNTENA_Msk;
-  board.counter = P300_CORE_CYCLES;
-  board.tick_hz = SystemCoreClock;
-#else
-  board.counter = P300_TIMER_TICKS;
-  board.tick_hz = 1000000;
-#endif
   board.name = "arduino";
   board.write = sendBytes;
-  board.ticks = readTicks;
+  board.ticks = readMicroseconds;
+  board.tick_hz = 1000000;
+  board.counter = P300_TIMER_TICKS;
+  useCycleCounterIfItRuns();
   board.slots[0] = slots[0];
   board.slots[1] = slots[1];
   p300_bridge_init(&bridge, &board);

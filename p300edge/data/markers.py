@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,7 +45,7 @@ def marker_text(marker: object) -> str:
 
 def marker_key(marker: str) -> str:
     """The same for every spelling of one marker: `Stimulus/S  2`, `S2`, `2` and `2.0`."""
-    text = " ".join(marker.casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", marker).casefold().split())
     bare = _STIMULUS.sub("", text, count=1)
     if _NUMBER.fullmatch(bare):
         return marker_text(float(bare.replace(",", ".")))

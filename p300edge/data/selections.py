@@ -18,13 +18,12 @@ def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
     starts = np.zeros(len(flashes), bool)
     if rate_hz is not None and len(flashes) > 2:
         starts[1:] = _pauses(np.diff(flashes.onset) / rate_hz, n_codes)
-    if not n_codes and len(flashes) < _MIN_FLASHES * (starts.sum() + 1):
-        return flashes.selection
     if n_codes and (flashes.label != UNKNOWN).all() and not _one_target(flashes, starts):
         starts = _target_changes(flashes, n_codes)
         if not _one_target(flashes, starts):
             return flashes.selection
-    return np.cumsum(starts) if n_codes or starts.any() else flashes.selection
+    plausible = starts.any() and len(flashes) >= _MIN_FLASHES * (starts.sum() + 1)
+    return np.cumsum(starts) if n_codes or plausible else flashes.selection
 
 
 def implied_layout(flashes: Flashes) -> tuple[Layout, str]:

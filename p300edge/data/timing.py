@@ -85,7 +85,7 @@ def read_clock(times: np.ndarray) -> Clock | None:
 
 def counter_gaps(counter: np.ndarray) -> np.ndarray:
     """Indices of the samples before which a counter skips. It may wrap, repeat or step by 2."""
-    if len(counter) < 3 or not (np.abs(counter) < 2**53).all():
+    if len(counter) < 3 or not (np.abs(counter) < 2**32).all():
         return np.zeros(0, np.int64)
     steps = np.diff(counter)
     step = np.median(steps[steps > 0]) if (steps > 0).any() else 1

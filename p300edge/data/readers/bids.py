@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +10,8 @@ import numpy as np
 
 from p300edge.data.contents import Contents
 from p300edge.data.events import Events, listed_events
-from p300edge.data.markers import class_by_word, marker_number
-from p300edge.data.readers.text import decimal_mark, parse_number, read_cells
+from p300edge.data.markers import class_by_word, could_be_flash, marker_number
+from p300edge.data.readers.text import parse_number, read_cells
 from p300edge.data.timing import read_clock
 from p300edge.runtime.errors import P300EdgeError
 
@@ -68,14 +67,12 @@ def _columns(table: Path, key: str) -> Columns:
 
 def _events(table: Path, contents: Contents) -> Events:
     columns = _columns(table, "onset")
-    decimal = "," if "," in map(decimal_mark, columns["onset"]) else "."
-    onsets_s = [parse_number(cell, decimal) for cell in columns["onset"]]
+    onsets_s = [parse_number(cell) for cell in columns["onset"]]
     if None in onsets_s:
         cell = columns["onset"][onsets_s.index(None)]
         raise P300EdgeError(f"the onset {cell[:40]!r} in {table.name} is not a number of seconds")
-    rows = [i for i, onset in enumerate(onsets_s) if onset is not None and math.isfinite(onset)]
     columns = {
-        name: ["" if cells[i].casefold() in _ABSENT else cells[i] for i in rows]
+        name: ["" if cell.casefold() in _ABSENT else cell for cell in cells]
         for name, cells in columns.items()
     }
     clock = None if contents.rate_hz or contents.times is None else read_clock(contents.times)
@@ -83,13 +80,16 @@ def _events(table: Path, contents: Contents) -> Events:
     if not rate_hz:
         raise P300EdgeError(f"it states no rate, so the seconds in {table.name} cannot be placed")
 
-    markers = _markers(columns, len(rows))
+    markers = _markers(columns, len(onsets_s))
     values = columns.get("value", [])
     numbers = [marker_number(value) for value in columns.get("code", values)]
     coded = len({n for n in numbers if n is not None}) > len(set(markers)) + 1
     codes = np.array([-1 if n is None or n < 0 else n for n in numbers]) if coded else None
-    events = listed_events(np.array([onsets_s[i] for i in rows], float) * rate_hz, markers, codes)
-    return replace(events, aliases=frozenset(zip(values, events.marker, strict=False)))
+    # An onset that is not known is reported with those that lie outside the samples.
+    onsets = np.nan_to_num(np.array(onsets_s, float) * rate_hz, nan=-1)
+    events = listed_events(onsets, markers, codes)
+    aliases = frozenset(zip(values, events.marker, strict=False))
+    return replace(events, aliases=aliases) if len(aliases) == len(set(values)) else events
 
 
 def _markers(columns: Columns, n_rows: int) -> list[str]:
@@ -101,4 +101,5 @@ def _markers(columns: Columns, n_rows: int) -> list[str]:
         if {"0", "1"} <= set(columns.get(name, ())) <= {"0", "1", ""}:
             return columns[name]
     usable = [columns[name] for name in _MARKER_COLUMNS if any(columns.get(name, ()))]
-    return max(usable, key=lambda cells: len(set(cells)), default=["event"] * n_rows)
+    telling = (cells for cells in usable if sum(map(could_be_flash, set(cells))) > 1)
+    return next(telling, usable[-1] if usable else ["event"] * n_rows)

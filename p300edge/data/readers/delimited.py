@@ -52,7 +52,7 @@ def read(path: Path) -> list[Contents]:
     else:
         head = _head(dialect, _table_width(dialect))
         headset = None if dialect.header else _headset(dialect, head)
-        names = list(headset.names) if headset else _names(dialect, head)
+        names = list(headset.names[: head.shape[1]]) if headset else _names(dialect, head)
         loose = _loose_columns(dialect, names, head)
         spare = _SPARE if dialect.header and not any(map(is_trigger, names)) else 0
         spare_columns = range(head.shape[1], head.shape[1] + spare)
@@ -80,7 +80,7 @@ def _head(dialect: Dialect, width: int) -> np.ndarray:
     head = np.full((len(dialect.rows), width), math.nan)
     for i, row in enumerate(dialect.rows):
         for column, cell in enumerate(row[:width]):
-            value = parse_number(cell, dialect.decimal)
+            value = parse_number(cell, dialect.grouping)
             value = parse_time_of_day(cell) if value is None else value
             head[i, column] = FIRST_WORD if value is None else value
     return head
@@ -91,9 +91,8 @@ def _headset(dialect: Dialect, head: np.ndarray) -> Headset | None:
     n_times = sum(
         ":" in cell or value > 1e9 for cell, value in zip(first, head[0], strict=False) if cell
     )
-    return brainflow_headset(head, dialect.delimiter) or openbci_headset(
-        "\n".join(dialect.preamble), head, n_times
-    )
+    openbci = openbci_headset("\n".join(dialect.preamble), head, n_times)
+    return openbci or brainflow_headset(head, dialect.delimiter)
 
 
 def _names(dialect: Dialect, head: np.ndarray) -> list[str]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from statistics import median_low
 
 from p300edge.data.channels import is_electrode, is_trigger, name_words
 from p300edge.data.readers.text import (
-    decimal_mark,
+    could_be_grouped,
+    grouping_mark,
     is_comment,
     open_text,
     parse_number,
@@ -35,6 +36,7 @@ class Dialect:
     """How a file's lines become cells.
 
     Attributes:
+        grouping: The mark between thousands, if the file shows that it has one.
         preamble: The lines above the first sample, the header among them.
         header: Empty if there is none.
         units: The row of units under the header, if there is one.
@@ -42,7 +44,8 @@ class Dialect:
     """
 
     delimiter: str
-    decimal: str
+    decimal_comma: bool
+    grouping: str
     preamble: Sequence[str]
     header: Sequence[str]
     units: Sequence[str]
@@ -69,12 +72,11 @@ def sniff(path: Path) -> Dialect:
         start += 1  # the header that pandas writes when there are no names
     header, units = _header(lines[:start], delimiter, width)
     samples = [row for i, row in rows.items() if i >= start and any(map(_is_value, row))]
-    marks = Counter(decimal_mark(cell) for row in samples[:200] for cell in row if _is_number(cell))
-    commas = any("," in cell for row in samples[:200] for cell in row if _is_number(cell))
-    dots = any("." in cell for row in samples[:200] for cell in row if _is_number(cell))
+    numbers = [[cell if _is_number(cell) else "" for cell in row] for row in samples[:200]]
     return Dialect(
         delimiter=delimiter,
-        decimal="," if marks[","] > marks["."] or (commas and not dots) else ".",
+        decimal_comma=any("," in cell for row in numbers for cell in row),
+        grouping=_grouping(numbers, delimiter),
         preamble=lines[:start],
         header=header,
         units=units,
@@ -130,6 +132,24 @@ def _delimiter(lines: Sequence[str]) -> str:
         if usual(mark) and numbers > 0.9 * len(cells) and any("," in cell for cell in cells):
             return mark
     return ","
+
+
+def _grouping(numbers: Sequence[Sequence[str]], delimiter: str) -> str:
+    cells = [cell for row in numbers for cell in row]
+    if shown := next(filter(None, map(grouping_mark, cells)), ""):
+        return shown
+    for mark in "," if delimiter == "," else ",.":
+        if not all(could_be_grouped(cell) for cell in cells if mark in cell):
+            continue
+        for column in zip_longest(*numbers, fillvalue=""):
+            marked = [cell for cell in column if mark in cell]
+            plain = [cell for cell in column if re.fullmatch(r"-?[0-9]{2,3}", cell)]
+            if marked and len(plain) > 0.05 * len(column):
+                raise P300EdgeError(
+                    f"beside {plain[0]}, the mark in {marked[0]} may be a decimal mark or may "
+                    "group thousands; save it without separators of thousands"
+                )
+    return ""
 
 
 def _is_number(cell: str) -> bool:

@@ -45,6 +45,8 @@ _BRAINFLOW = {
 def brainflow_headset(head: np.ndarray, delimiter: str) -> Headset | None:
     """From the first rows (n, columns). A board is known only by its count of columns."""
     width = head.shape[1]
+    if width + 1 in _BRAINFLOW and head[0, -1] > 1e9 > head[0, -2]:  # no column of markers
+        head, width = np.pad(head, ((0, 0), (0, 1))), width + 1
     if width < 7 or not (looks_like_time(head[:, -2]) or head[0, -2] > 1e9):
         return None
     counted = looks_like_counter(head[:, 15 if width == 19 else 0])

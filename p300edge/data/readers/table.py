@@ -73,11 +73,13 @@ def read_transposed(path: Path, dialect: Dialect) -> tuple[list[str], np.ndarray
             if not re.search(r"\w", line) or is_comment(line):
                 continue
             cells = split_cells(line, dialect.delimiter)
-            if parse_number(cells[0], dialect.decimal) is None:
+            if parse_number(cells[0], dialect.grouping) is None:
                 names.append(cells.pop(0))
-            columns.append(_numbers(cells, dialect.decimal, number))
+            columns.append(_numbers(cells, dialect.grouping, number))
             check_size(len(cells), len(columns))
-            if len(cells) != len(columns[0]) or len(names) not in (0, len(columns)):
+            if len(names) not in (0, len(columns)):
+                raise P300EdgeError(f"{names[-1][:40]!r}, at the start of a line, is not a number")
+            if len(cells) != len(columns[0]):
                 raise P300EdgeError(
                     f"line {number} has {len(cells):,} values but the first has "
                     f"{len(columns[0]):,}; each row is a channel here, so it is cut short"
@@ -86,8 +88,12 @@ def read_transposed(path: Path, dialect: Dialect) -> tuple[list[str], np.ndarray
     return names, table[:-1] if np.isnan(table[-1]).all() else table  # a delimiter ends each row
 
 
-def _numbers(cells: Sequence[str], decimal: str, line: int) -> np.ndarray:
-    values = [parse_number(cell, decimal) for cell in cells]
+def _is_word(cell: str) -> bool:
+    return parse_number(cell) is None and parse_time_of_day(cell) is None
+
+
+def _numbers(cells: Sequence[str], grouping: str, line: int) -> np.ndarray:
+    values = [parse_number(cell, grouping) for cell in cells]
     if None in values:
         raise P300EdgeError(f"line {line}: {cells[values.index(None)][:40]!r} is not a number")
     return np.array(values)
@@ -136,9 +142,10 @@ class _Parser:
             cells = self._cells(lines[i])
             if any(cells):
                 first = next(cell for cell in cells if cell)
-                is_text = parse_number(first) is None and parse_time_of_day(first) is None
-                usual_text = any(parse_number(row[0]) is None for row in self._dialect.rows[:1])
-                if not is_text or (usual_text and len(cells) >= self._needed):
+                usual = [row[0] for row in self._dialect.rows[:-_FOOTER_LINES]]
+                if not _is_word(first) or (
+                    any(map(_is_word, usual)) and len(cells) >= self._needed
+                ):
                     break
                 self.notes.append("the text below its last sample is ignored")
             end = i
@@ -163,8 +170,8 @@ class _Parser:
     def _regular(self, lines: list[str]) -> np.ndarray | None:
         """None unless every row has the same width, and plain numbers where numbers belong."""
         delimiter = self._dialect.delimiter
-        if self._dialect.decimal == ",":
-            if len(delimiter) > 1 or delimiter == "," or any("." in line for line in lines):
+        if self._dialect.decimal_comma or self._dialect.grouping:
+            if len(delimiter) > 1 or delimiter == "," or self._dialect.grouping:
                 return None
             if any(re.search(r"[^\W\d]", line) for line in lines):
                 return None
@@ -211,7 +218,7 @@ class _Parser:
         row = []
         for column, cell in enumerate(cells[: self._width]):
             loose = column in self._loose
-            value = self._loose_cell(cell) if loose else parse_number(cell, self._dialect.decimal)
+            value = self._loose_cell(cell) if loose else parse_number(cell, self._dialect.grouping)
             if value is None:
                 where = header[column] if column < len(header) else column + 1
                 raise P300EdgeError(
@@ -237,8 +244,7 @@ class _Parser:
         text = cell.strip().strip("'")
         if text.startswith("[") and text.endswith("]") and len(text) > 2:
             text = text[1:-1].strip("'\" ")  # a one-channel LSL marker, printed as a list
-        # NumPy's path has already turned decimal commas into points.
-        value = parse_number(text, self._dialect.decimal if "," in text else ".")
+        value = parse_number(text, self._dialect.grouping)
         if value is None:
             value = _TRUTH.get(text.casefold(), parse_time_of_day(text))
         if value is None and (text in self.words or len(self.words) < _MAX_WORDS):

@@ -26,6 +26,8 @@ _TIME_OF_DAY = re.compile(
     r"(?:[\w ,./-]*?[\sT_,-])?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?(?:[.,:]([0-9]+))?"
     r"\s*(?:([AaPp])\.?[Mm]\.?)?\s*(?:[A-Z]{1,4})?\s*(?:[+-][0-9:]{2,5})?(?: [0-9]{4})?"
 )
+# A spreadsheet's errors, such as #DIV/0!, begin with # too.
+_COMMENT = re.compile(r'[ \t"\ufeff]*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))')
 _MAX_TABLE_BYTES = 2**26
 
 
@@ -79,7 +81,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"\ufeff').startswith(("#", "%", "//")) and not line.startswith("#N/A")
+    return bool(_COMMENT.match(line))
 
 
 def read_cells(path: Path) -> list[list[str]]:
@@ -93,37 +95,37 @@ def read_cells(path: Path) -> list[list[str]]:
     return [row for line in lines if any(row := split_cells(line, delimiter))]
 
 
-def parse_number(cell: str, decimal: str = ".") -> float | None:
-    """NaN for a missing value, and None for a word. `decimal` decides what `1,234` is."""
-    if decimal == "." or "." not in cell:
-        try:
-            return None if "_" in cell else float(cell.replace(decimal, "."))
-        except ValueError:
-            pass
+def parse_number(cell: str, grouping: str = "") -> float | None:
+    """NaN for a missing value, and None for a word.
+
+    A lone point or comma is the decimal mark, unless the file is known to use it for `grouping`.
+    """
+    if grouping and _GROUPED[grouping].fullmatch(cell):
+        return float(cell.replace(grouping, ""))
+    try:
+        return None if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        pass
     if cell.casefold() in _MISSING:
         return math.nan
     text = _SPACED.sub("", cell.replace("\N{MINUS SIGN}", "-"))
-    mark = decimal_mark(text) or decimal
-    grouping = "," if mark == "." else "."
-    whole, _, fraction = text.partition(mark)
-    if "_" in text or (grouping in text and not _GROUPED[grouping].fullmatch(whole)):
-        return None
-    try:
-        return float(whole.replace(grouping, "") + (f".{fraction}" if fraction else ""))
-    except ValueError:
-        return None
+    if mark := grouping_mark(text):
+        text = text.replace(mark, "")
+    return None if text == cell else parse_number(text, grouping)
 
 
-def decimal_mark(cell: str) -> str | None:
-    """The decimal mark that a number shows it uses. `1,234` and `12` show none."""
-    if "." in cell and "," in cell:
-        return "." if cell.rindex(".") > cell.rindex(",") else ","
-    for mark, other in (".,", ",."):
-        if cell.count(mark) > 1:
-            return other
-        if mark in cell:
-            return None if _GROUPED[mark].fullmatch(cell) else mark
-    return None
+def grouping_mark(cell: str) -> str:
+    """The mark that a number shows it groups thousands with, as `1,234.5` and `1.234.567` do."""
+    for mark, decimal in (".,", ",."):
+        whole, found, fraction = cell.partition(decimal)
+        if _GROUPED[mark].fullmatch(whole) and (fraction.isdecimal() if found else len(whole) > 8):
+            return mark
+    return ""
+
+
+def could_be_grouped(cell: str) -> bool:
+    """Whether a number such as `1,234` can be read in two ways."""
+    return any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
 
 
 def parse_time_of_day(cell: str) -> float | None:

@@ -64,6 +64,8 @@ def quoted(line):
 
 SAVED_AS = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "points in the times only": re.sub(r";(-?\d+)\.", r";\1,", CLEAN.replace(",", ";")),
+    "a row of totals": CLEAN + "Total,1.5,2.5,3.5,\n",
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "  "),
     "spaces and decimal commas": CLEAN.replace(",", " ").replace(".", ","),
@@ -275,6 +277,7 @@ def test_a_rate_that_the_timestamps_deny_is_refused(read):
         (with_line(90, lambda line: line.replace(",", ",1,", 1)), "line 90 has 6 cells"),
         (CLEAN.replace(".", ","), "more cells than the 5 names"),
         (CLEAN.replace("C3", "Cz"), "2 of its channels are called Cz"),
+        ("time;Cz\n" + "0.5;987\n0.75;1,012\n" * 9, "beside 987, the mark in 1,012 may be"),
         (CLEAN.split()[0], "no table of numbers"),
         ("Dear diary,\ntoday we recorded.\n", "no table of numbers"),
         ("\x7fELF\x02\x01\0\0\x01" * 9, "neither text nor"),

@@ -8,8 +8,10 @@ from typing import Any
 # Each is imported on first use: training needs PyTorch, and streaming and scoring must not wait.
 _MODULES = {
     "P300Classifier": "p300edge.pipeline.estimator",
+    "Protocol": "p300edge.benchmarks.evaluation.protocols",
     "ReadOptions": "p300edge.data.options",
     "TrainSettings": "p300edge.train.settings",
+    "evaluate_models": "p300edge.benchmarks.evaluation.evaluate",
     "export_bundle": "p300edge.pipeline.exporting",
     "from_array": "p300edge.data.read",
     "from_epochs": "p300edge.data.read",

@@ -10,6 +10,8 @@ from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.engines import open_engine
 from p300edge.runtime.errors import P300EdgeError
 
+_INT8 = np.dtype(np.int8)
+
 
 class Model:
     """A detector for epochs that the front end has already filtered, scaled and cut."""
@@ -19,6 +21,7 @@ class Model:
         self._engine = open_engine(bundle, engine)
         self._is_float = engine == "float"
         self.input_shape = (len(bundle.front_end.channels), bundle.front_end.samples)
+        self._one_epoch = (1, *self.input_shape)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], engine: str = "numpy") -> Model:
@@ -35,8 +38,10 @@ class Model:
 
     def run(self, epochs: np.ndarray) -> np.ndarray:
         """int8 (n, channels, samples) -> int8 logits (n,); real logits from the float engine."""
-        epochs = self._shaped(epochs)
-        if epochs.dtype != np.int8:
+        # The checks are ordered for speed: a small model takes less time than they do.
+        if type(epochs) is not np.ndarray or epochs.shape != self._one_epoch:
+            epochs = self._shaped(epochs)
+        if epochs.dtype is not _INT8 and epochs.dtype != _INT8:
             raise P300EdgeError(f"run() takes int8, not {epochs.dtype}; call quantize() first")
         if self._is_float:
             return self._engine(epochs * np.float32(self._bundle.front_end.scale))

@@ -18,7 +18,8 @@ from p300edge.runtime.bundle import WEIGHTS, Bundle
 from p300edge.runtime.engines import Engine
 from p300edge.runtime.errors import P300EdgeError
 
-_VARIANTS = {"avx2": "avx2", "neon": "neon", "aarch64": "neon"}
+# The libraries for one processor, from the one that any can run to the fastest.
+VARIANTS = {"x86_64": ("x86_64", "x86_64-avx2", "x86_64-avx512"), "arm": ("arm", "arm-neon")}
 _AT_HWCAP = 16
 _HWCAP_NEON = 1 << 12
 
@@ -34,10 +35,10 @@ def this_machine() -> tuple[str, str]:
     return sys.platform, processor
 
 
-def library_name(system: str, processor: str) -> str:
+def library_name(system: str, variant: str) -> str:
     """A library's path within a bundle."""
     suffix = {"win32": "dll", "darwin": "dylib"}.get(system, "so")
-    return f"lib/{system}-{processor}.{suffix}"
+    return f"lib/{system}-{variant}.{suffix}"
 
 
 def best_library(bundle: Bundle) -> str:
@@ -49,24 +50,20 @@ def best_library(bundle: Bundle) -> str:
             f"{bundle.path} has no library for {system} on {processor}; "
             "use the numpy engine, or export it again on this machine"
         )
-    if processor == "x86_64" and _load(bundle, plain).has_avx2():
-        return library_name(system, "x86_64-avx2")
-    if (system, processor) == ("linux", "arm") and _has_neon():
-        return library_name(system, "arm-neon")
+    if processor == "x86_64":
+        return library_name(system, VARIANTS[processor][_load(bundle, plain).vector_level()])
+    if (system, processor) == ("linux", "arm"):
+        return library_name(system, VARIANTS[processor][_has_neon()])
     return plain
 
 
 def native_engine(bundle: Bundle, library: str | None = None) -> Engine:
-    """Runs code from the bundle. The engine may be called from several threads at once.
-
-    Its attribute `variant` is avx2, neon or portable.
-    """
+    """Runs code from the bundle. The engine may be called from several threads at once."""
     shape = bundle.int8_graph().input_shape
     library = library or best_library(bundle)
     code = _load(bundle, library)
-    data = bundle.file(WEIGHTS).read_bytes()
-    weights = (ctypes.c_uint32 * (len(data) // 4)).from_buffer_copy(data)
-    if status := code.check(weights, ctypes.c_size_t(len(data))):
+    weights = bundle.file(WEIGHTS).read_bytes()
+    if status := code.check(weights, ctypes.c_size_t(len(weights))):
         raise P300EdgeError(
             f"the library of {bundle.path} refuses its {WEIGHTS} (status {status}); export it again"
         )
@@ -84,8 +81,6 @@ def native_engine(bundle: Bundle, library: str | None = None) -> Engine:
         run_many(weights, epochs.ctypes, logits.ctypes, ctypes.c_size_t(len(epochs)))
         return logits
 
-    # An attribute of a function, since calling an object would add a tenth to one epoch's time.
-    vars(run)["variant"] = _VARIANTS.get(Path(library).stem.rpartition("-")[2], "portable")
     return run
 
 

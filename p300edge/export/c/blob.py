@@ -40,12 +40,13 @@ def blob_members(
         "multiplier": front_end.multiplier,
         "offset": front_end.offset,
         "sections": front_end.sections,
-        "rescale": np.concatenate([step.rescale for step in steps]),
     }
     body = {name: np.asarray(value, np.int32) for name, value in words.items() if np.size(value)}
     for i, step in enumerate(steps):
         arrays = {f"weight{i}": step.weight, f"table{i}": step.table}
         body |= {name: array for name, array in arrays.items() if array is not None}
+    if any(len(step.rescale) for step in steps):  # last, since kernels read on past their weights
+        body["rescale"] = np.concatenate([step.rescale for step in steps])
     data = to_bytes(body)
     size = 4 * len(HEADER) + len(data)
     header = MAGIC, FORMAT_VERSION, _fingerprint(front_end, graph, body), size, zlib.crc32(data)

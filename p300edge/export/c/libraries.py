@@ -10,27 +10,36 @@ from p300edge import toolchain
 from p300edge.runtime import native
 from p300edge.runtime.bundle import C_FOLDER
 
-# Each has a twin for processors without its vector instructions; every aarch64 has NEON.
-LINUX_TARGETS = {
-    "x86_64-avx2": ("-target", "x86_64-linux-gnu", "-mcpu=x86_64+avx2"),
-    "aarch64": ("-target", "aarch64-linux-gnu", "-mcpu=generic"),
-    "arm-neon": ("-target", "arm-linux-gnueabihf", "-mcpu=generic+v7a+neon"),
-    "x86_64": ("-target", "x86_64-linux-gnu", "-mcpu=x86_64"),
-    "arm": ("-target", "arm-linux-gnueabihf", "-mcpu=arm1176jzf_s"),
+# Every 64-bit Arm has NEON. The plain 32-bit library is for ARMv6, which a Pi Zero has.
+_CPUS = {
+    "x86_64-avx512": "x86_64+avx512vl+avx512vnni+avx512vbmi",
+    "x86_64-avx2": "x86_64+avx2",
+    "aarch64": "generic",
+    "arm-neon": "generic+v7a+neon",
+    "x86_64": "x86_64",
+    "arm": "arm1176jzf_s",
 }
-_OTHER_X86 = {"x86_64-avx2": ("-mcpu=x86_64+avx2",), "x86_64": ("-mcpu=x86_64",)}
+_LINUX = {
+    "x86_64": "x86_64-linux-gnu",
+    "aarch64": "aarch64-linux-gnu",
+    "arm": "arm-linux-gnueabihf",
+}
+
+
+def linux_flags(variant: str) -> tuple[str, ...]:
+    target = _LINUX[variant.partition("-")[0]]
+    return "-target", target, f"-mcpu={_CPUS[variant]}", *toolchain.FREESTANDING
 
 
 def build_libraries(folder: Path, prefix: str) -> None:
     """For Linux on x86-64 and on 64-bit and 32-bit Arm, and for this machine if it is another."""
-    builds = {
-        native.library_name("linux", processor): (*flags, *toolchain.FREESTANDING)
-        for processor, flags in LINUX_TARGETS.items()
-    }
+    builds = {native.library_name("linux", variant): linux_flags(variant) for variant in _CPUS}
     system, processor = native.this_machine()
-    if native.library_name(system, processor) not in builds:
-        own = _OTHER_X86 if processor == "x86_64" else {processor: ("-mcpu=baseline",)}
-        builds |= {native.library_name(system, name): flags for name, flags in own.items()}
+    for variant in native.VARIANTS.get(processor, (processor,)):
+        own_flags: tuple[str, ...] = (f"-mcpu={_CPUS.get(variant, 'baseline')}",)
+        if system == "linux":
+            own_flags += toolchain.FREESTANDING
+        builds.setdefault(native.library_name(system, variant), own_flags)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(lambda name: build_library(folder, prefix, name, builds[name]), builds))
 

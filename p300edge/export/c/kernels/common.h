@@ -35,16 +35,19 @@
 #define P300EDGE_PIN(value) (void)0
 #endif
 
-/* Before a loop: unroll it completely (it has at most 32 turns), or not at all. */
+/* Before a loop: unroll it completely (it has at most 32 turns), by four, or not at all. */
 #if defined(__clang__) && defined(__OPTIMIZE__)
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define P300EDGE_UNROLL _Pragma("clang loop unroll(full)")
+#define P300EDGE_FOUR_AT_A_TIME _Pragma("clang loop unroll_count(4)")
 #define P300EDGE_ROLLED _Pragma("clang loop unroll(disable)")
 #elif defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__)
 #define P300EDGE_UNROLL _Pragma("GCC unroll 32")
+#define P300EDGE_FOUR_AT_A_TIME _Pragma("GCC unroll 4")
 #define P300EDGE_ROLLED _Pragma("GCC unroll 1")
 #else
 #define P300EDGE_UNROLL
+#define P300EDGE_FOUR_AT_A_TIME
 #define P300EDGE_ROLLED
 #endif
 
@@ -97,6 +100,12 @@ typedef int16_t p300edge_sample;
 
 P300EDGE_INLINE void p300edge_zero(int8_t *x, int bytes)
 {
+#ifdef P300EDGE_SIMD /* a vector can be loaded straight from a store only if that was as wide */
+    for (; bytes >= 32; bytes -= 32, x += 32) {
+        P300EDGE_PIN(x);
+        __builtin_memset(x, 0, 32);
+    }
+#endif
 #if defined(__GNUC__) && (!defined(__arm__) || defined(__ARM_FEATURE_UNALIGNED))
     for (; bytes >= 4; bytes -= 4, x += 4) {
         P300EDGE_PIN(x);

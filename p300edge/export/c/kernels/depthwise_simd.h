@@ -2,22 +2,83 @@
  * layer. */
 #include "simd.h"
 
-/* pairs[i] gets steps i * every and the one after it of the padded input, for each lane's channel. */
+/* With an even stride, only the pairs of samples that start at even steps are needed. */
+#define P300EDGE_EVERY(layer) (2 - (layer)->stride % 2)
+
+/* Gathers the padded input of the outputs from `o` on: in each lane, a sample and the next. */
 P300EDGE_INLINE void p300edge_gather_pairs(const p300edge_depthwise_layer *layer,
-                                           p300edge_pairs *pairs, int count, int every,
-                                           const int8_t *x, const int8_t *column)
+                                           p300edge_pairs *pairs, const int8_t *x, int o)
 {
     static const int8_t zeros[8] = {0};
-    const int step = layer->channels;
-    const unsigned samples = (unsigned)layer->samples;
+    const int step = layer->channels, every = P300EDGE_EVERY(layer), samples = layer->samples;
+    const int end = (layer->positions - 1) * layer->stride + layer->taps - layer->before;
+    int8_t column[8];
+    P300EDGE_UNROLL
+    for (int i = 0; i < 8; i++)
+        column[i] = (int8_t)((o % layer->multiplier + i) / layer->multiplier);
+    x += o / layer->multiplier;
+    int t = -layer->before;
+    for (; t < P300EDGE_MIN(0, end); t += every)
+        *pairs++ = p300edge_zip(zeros, t == -1 ? x : zeros, column);
+    P300EDGE_FOUR_AT_A_TIME
+    for (; t < P300EDGE_MIN(samples - 1, end); t += every)
+        *pairs++ = p300edge_zip(x + t * step, x + (t + 1) * step, column);
+    for (; t < end; t += every)
+        *pairs++ = p300edge_zip(t < samples ? x + t * step : zeros, zeros, column);
+}
+
+/* Filters `lanes` outputs into rows that lie `step` bytes apart. */
+P300EDGE_INLINE void p300edge_filter_pairs(const p300edge_depthwise_layer *layer,
+                                           const p300edge_pairs *pairs, int8_t *y, int step,
+                                           int stored, const p300edge_lanes *weights,
+                                           const p300edge_lanes *record)
+{
+    const int every = P300EDGE_EVERY(layer), hop = layer->stride / every;
+    const int tile = P300EDGE_MIN(layer->positions % 5 ? 4 : 5, layer->positions);
     P300EDGE_ROLLED
-    for (int i = 0, t = -layer->before; i < count; i++, t += every) {
-        if ((unsigned)t < samples - 1) {
-            pairs[i] = p300edge_zip(x + t * step, x + (t + 1) * step, column);
-        } else {
-            pairs[i] = p300edge_zip((unsigned)t < samples ? x + t * step : zeros,
-                                    t == -1 ? x : zeros, column);
+    for (int t = 0; t < layer->positions; t += tile) {
+        p300edge_sums sums[5];
+        t = P300EDGE_MIN(t, layer->positions - tile); /* the last tile is moved back */
+        P300EDGE_UNROLL
+        for (int i = 0; i < tile; i++) sums[i] = p300edge_no_sums();
+        P300EDGE_FOUR_AT_A_TIME
+        for (int k = 0; 2 * k < layer->taps; k++) {
+            P300EDGE_UNROLL
+            for (int i = 0; i < tile; i++)
+                sums[i] = p300edge_accumulate(sums[i], pairs[(t + i) * hop + k * (2 / every)],
+                                              (p300edge_pairs)weights[k]);
         }
+        P300EDGE_UNROLL
+        for (int i = 0; i < tile; i++)
+            p300edge_store_bytes(y + (t + i) * step,
+                                 p300edge_requantize_lanes(p300edge_by_lane(sums[i]), record),
+                                 stored);
+    }
+}
+
+/* The twin of p300edge_pool_channel for every lane at once. A comparison gives -1 for true. */
+P300EDGE_INLINE void p300edge_pool_lanes(const p300edge_pool_layer *layer, const int8_t *x,
+                                         int8_t *y, int lanes)
+{
+    typedef int32_t vector __attribute__((vector_size(4 * P300EDGE_LANES)));
+    typedef uint32_t natural __attribute__((vector_size(4 * P300EDGE_LANES)));
+    const int size = layer->size;
+    P300EDGE_ROLLED
+    for (int t = 0; t < layer->positions; t++, x += layer->stride * P300EDGE_LANES) {
+        vector total = (vector)p300edge_load_lanes(x);
+        P300EDGE_FOUR_AT_A_TIME
+        for (int k = 1; k < size; k++) {
+            const vector value = (vector)p300edge_load_lanes(x + k * P300EDGE_LANES);
+            total += layer->is_max ? (value - total) & (value > total) : value;
+        }
+        if (!layer->is_max && size > 1) {
+            const vector sign = total >> 31, magnitude = (total ^ sign) - sign + (size >> 1);
+            vector q = (vector)((natural)magnitude * (uint32_t)layer->reciprocal >> 24);
+            if (size & (size - 1)) q -= magnitude - q * size >= size;
+            total = (q ^ sign) - sign;
+        }
+        p300edge_store_bytes(y + t * layer->channels, p300edge_to_bytes((p300edge_lanes)total),
+                             lanes);
     }
 }
 
@@ -25,54 +86,27 @@ P300EDGE_INLINE void p300edge_depthwise(const p300edge_depthwise_layer *layer, c
                                         int8_t *y, int8_t *scratch, const int16_t *weight,
                                         const int32_t *rescale, const int8_t *table)
 {
-    const int outputs = layer->pool.channels, words = (layer->taps + 1) / 2;
-    const int every = layer->stride % 2 ? 1 : 2, hop = layer->stride / every;
-    const int tile = P300EDGE_MIN(4, layer->positions);
-    const int pooled = layer->pool.has_table || layer->pool.positions != layer->positions;
-    p300edge_pairs pairs[P300EDGE_LONGEST_ROW], weights[P300EDGE_MOST_TAPS / 2 + 1];
-    int8_t lines[P300EDGE_LONGEST_ROW * P300EDGE_LANES];
+    const int outputs = layer->pool.channels;
+    p300edge_pairs pairs[P300EDGE_LONGEST_ROW];
+    p300edge_lanes weights[P300EDGE_MOST_TAPS / 2 + 4], record[P300EDGE_RECORD];
+    int8_t lines[P300EDGE_LONGEST_ROW * P300EDGE_LANES + 8];
     (void)scratch;
     P300EDGE_ROLLED
     for (int o = 0; o < outputs; o += P300EDGE_LANES) {
         const int lanes = outputs % P300EDGE_LANES ? P300EDGE_MIN(P300EDGE_LANES, outputs - o)
                                                    : P300EDGE_LANES;
-        int8_t column[8];
-        for (int i = 0; i < 8; i++)
-            column[i] = (int8_t)((o % layer->multiplier + i) / layer->multiplier);
-        p300edge_gather_pairs(layer, pairs, (layer->positions - 1) * hop + (words - 1) * 2 / every + 1,
-                              every, x + o / layer->multiplier, column);
-        P300EDGE_ROLLED
-        for (int k = 0; k < words; k++) {
-            int16_t taps[2 * P300EDGE_LANES];
-            for (int i = 0; i < P300EDGE_LANES; i++) {
-                const int row = o + P300EDGE_MIN(i, lanes - 1);
-                __builtin_memcpy(taps + 2 * i, weight + 2 * (row * layer->words + k), 4);
-            }
-            weights[k] = p300edge_load_pairs(taps, 2 * P300EDGE_LANES);
-        }
-        p300edge_lanes record[P300EDGE_RECORD];
+        for (int k = 0; 2 * k < layer->taps; k += 4)
+            p300edge_load_columns(weights + k, weight + 2 * (o * layer->words + k),
+                                  4 * layer->words, lanes, P300EDGE_LANES - 1);
         p300edge_load_records(record, rescale + o * P300EDGE_RECORD, lanes, P300EDGE_LANES - 1);
-        P300EDGE_ROLLED
-        for (int t = 0; t < layer->positions; t += tile) {
-            p300edge_sums sums[4];
-            t = P300EDGE_MIN(t, layer->positions - tile);
-            P300EDGE_UNROLL
-            for (int i = 0; i < tile; i++) sums[i] = p300edge_no_sums();
-            for (int k = 0; k < words; k++) {
-                P300EDGE_UNROLL
-                for (int i = 0; i < tile; i++)
-                    sums[i] = p300edge_accumulate(sums[i], pairs[(t + i) * hop + k * 2 / every],
-                                                  weights[k]);
-            }
-            P300EDGE_UNROLL
-            for (int i = 0; i < tile; i++) {
-                const uint64_t bytes = p300edge_requantize_lanes(p300edge_by_lane(sums[i]), record);
-                if (pooled) p300edge_store_bytes(lines + (t + i) * P300EDGE_LANES, bytes, P300EDGE_LANES);
-                else p300edge_store_bytes(y + (t + i) * outputs + o, bytes, lanes);
-            }
+        p300edge_gather_pairs(layer, pairs, x, o);
+        if (!layer->pool.has_table && layer->pool.size * layer->pool.stride == 1) {
+            p300edge_filter_pairs(layer, pairs, y + o, outputs, lanes, weights, record);
+            continue;
         }
-        P300EDGE_ROLLED
-        for (int i = 0; pooled && i < lanes; i++)
-            p300edge_pool_channel(&layer->pool, lines + i, P300EDGE_LANES, y + o + i, table);
+        p300edge_filter_pairs(layer, pairs, lines, P300EDGE_LANES, P300EDGE_LANES, weights, record);
+        if (layer->pool.has_table)
+            p300edge_look_up(lines, layer->positions * P300EDGE_LANES, table + 128);
+        p300edge_pool_lanes(&layer->pool, lines, y + o, lanes);
     }
 }

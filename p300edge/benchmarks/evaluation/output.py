@@ -34,6 +34,7 @@ _CURVES = (
     ("itr", "ITR in bits a minute by number of repetitions", ".1f"),
 )
 _SHOWN_REPETITIONS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15)
+_MOST_PAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,16 @@ def _pairs(comparison: Comparison) -> Table:
         title += (
             f"\nWith {comparison.n_subjects} subjects no pair can reach p < 0.05; that takes 6."
         )
+    pairs = comparison.pairs
+    if len(pairs) > _MOST_PAIRS:
+        best = pairs[0].first
+        for pair in pairs:
+            best = pair.second if pair.first == best and pair.difference < 0 else best
+        pairs = tuple(pair for pair in pairs if best in (pair.first, pair.second))
+        title += f"\nThese are the best model's pairs; {COMPARISONS} has all."
     rows = [
         [p.first.label, p.second.label, f"{p.difference:+.3f}", f"{p.p:.3g}", f"{p.p_adjusted:.3g}"]
-        for p in comparison.pairs
+        for p in pairs
     ]
     return Table(title, ["first", "second", "difference", "p", "adjusted p"], rows, 2)
 

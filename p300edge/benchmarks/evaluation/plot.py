@@ -39,6 +39,7 @@ def cost_plot(figures: Sequence[Figure], title: str) -> bytes:
     axes.set(xscale="log", xlabel="Multiply-accumulates for one flash")
     axes.set_ylabel("AUC: mean and standard error over subjects")
     axes.xaxis.set_visible(bool(macs))
+    axes.autoscale(axis="y")
     axes.set_title(textwrap.fill(title[0].upper() + title[1:], 60))
     axes.grid(alpha=0.3)
     labels = [variant.label.replace("$", r"\$") for variant in aucs]

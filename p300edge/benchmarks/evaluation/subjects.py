@@ -29,6 +29,9 @@ def group_subjects(recordings: Sequence[Recording], group_by: str = "auto") -> S
     subjects: Subjects = {}
     for recording in recordings:
         subjects.setdefault(subject_of(recording), []).append(recording)
+    folders = {Path(_file(recording)).parent for recording in recordings}
+    if len(folders) == 1 and all(name == _file(own[0]) for name, own in subjects.items()):
+        return {Path(name).name: own for name, own in subjects.items()}
     return subjects
 
 

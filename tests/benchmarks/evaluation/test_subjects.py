@@ -22,7 +22,8 @@ def grouped(names, rule="auto"):
         (["sub-01/eeg/sub-01_run-1.edf", "sub-01/eeg/sub-01_run-2.edf"], {"sub-01": 2}),
         (["subject1/s1.csv", "subject1/s2.csv", "Subject3/a.csv"], {"subject1": 2, "subject3": 1}),
         (["s4_train.csv", "s4_test.csv", "S6.mat:train", "S6.mat:test"], {"s4": 2, "s6": 2}),
-        (["s3/ann.csv", "s3/bob.mat:train", "s3/bob.mat:test"], {"s3/ann.csv": 1, "s3/bob.mat": 2}),
+        (["s3/ann.csv", "s3/bob.mat:train", "s3/bob.mat:test"], {"ann.csv": 1, "bob.mat": 2}),
+        (["ann/run.csv", "bob/run.csv"], {"ann/run.csv": 1, "bob/run.csv": 1}),
         (["a/sub-01.csv", "a/sub-02.csv"], {"sub-01": 1, "sub-02": 1}),
     ],
 )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from p300edge.runtime.calibration import Calibration
 from p300edge.train.epochs import Epochs
@@ -13,15 +15,17 @@ _MIN_SLOPE = 0.01  # log-odds a deviation: a detector at chance still keeps its 
 _RIDGE = 0.5
 
 
-def fit_calibration(scores: np.ndarray, labels: np.ndarray, target_rate: float) -> Calibration:
+def fit_calibration(
+    scores: np.ndarray, labels: np.ndarray, target_rate: float, max_slope: float = np.inf
+) -> Calibration:
     """Logistic regression, with a ridge so that a few lucky flashes do not make it certain.
 
-    The odds are moved from the share of targets among `labels` to `target_rate`.
+    The odds are moved from the share of targets among `labels` to `target_rate`. Without both
+    classes, every flash gets nearly that rate.
     """
     scores = np.asarray(scores, np.float64)
-    targets = int(labels.sum())
-    prior = float(np.log(target_rate / (1 - target_rate)))
-    if not 0 < targets < len(labels) or not scores.std() > 0:
+    prior = float(logit(target_rate))
+    if not (0 < labels.sum() < len(labels) and scores.std() > 0):
         return Calibration(_MIN_SLOPE, prior, target_rate)
     standard = (scores - scores.mean()) / scores.std()
 
@@ -31,19 +35,29 @@ def fit_calibration(scores: np.ndarray, labels: np.ndarray, target_rate: float) 
         value = np.sum(np.logaddexp(0, log_odds) - labels * log_odds) + _RIDGE * line[0] ** 2 / 2
         return value, np.array([error @ standard + _RIDGE * line[0], error.sum()])
 
-    slope, offset = minimize(
-        loss, [1, prior], jac=True, bounds=[(_MIN_SLOPE, None), (None, None)]
-    ).x
+    bounds = [(_MIN_SLOPE, max(_MIN_SLOPE, max_slope * scores.std())), (None, None)]
+    slope, offset = minimize(loss, [_MIN_SLOPE, prior], jac=True, bounds=bounds).x
     slope /= scores.std()
-    offset += prior - np.log(targets / (len(labels) - targets)) - slope * scores.mean()
+    offset += prior - logit(labels.mean()) - slope * scores.mean()
     return Calibration(float(slope), float(offset), target_rate)
 
 
-def folds(epochs: Epochs, count: int) -> list[tuple[Epochs, Epochs]]:
-    """(fitted, held) for each block of time that leaves two flashes of each class to fit."""
+def inherit_calibration(
+    logits: np.ndarray, teacher_log_odds: np.ndarray, target_rate: float
+) -> Calibration:
+    """A student's: what its calibrated teacher believes, on average, at each of its logits.
+
+    No label is read, and a student that follows its teacher poorly comes out unsure.
+    """
+    beliefs = expit(teacher_log_odds.astype(np.float64)).clip(1e-6, 1 - 1e-6)
+    return replace(fit_calibration(logits, beliefs, beliefs.mean()), target_rate=target_rate)
+
+
+def folds(epochs: Epochs, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Masks (fitted, held) for each block of time that leaves two flashes of each class to fit."""
     block = np.arange(len(epochs)) * count // len(epochs)
-    splits = [_split(epochs, block == held) for held in np.unique(block)]
-    return [split for split in splits if _can_fit(split[0])]
+    splits = [(epochs.apart_from(block == held), block == held) for held in np.unique(block)]
+    return [(fitted, held) for fitted, held in splits if _can_fit(epochs[fitted])]
 
 
 def validation_split(epochs: Epochs, share: float) -> tuple[Epochs, Epochs]:
@@ -56,15 +70,11 @@ def validation_split(epochs: Epochs, share: float) -> tuple[Epochs, Epochs]:
     from_end = np.repeat(first + counts, counts) - np.arange(len(epochs)) - 0.5
     block = (from_end / np.repeat(counts, counts) / share).astype(int)
     for held in np.unique(block):
-        fitted, validation = _split(epochs, block == held)
+        fitted, validation = epochs[epochs.apart_from(block == held)], epochs[block == held]
         if _can_fit(fitted) and validation.has_both_classes:
             return fitted, validation
     return epochs, epochs[:0]
 
 
-def _split(epochs: Epochs, held: np.ndarray) -> tuple[Epochs, Epochs]:
-    return epochs[epochs.apart_from(held)], epochs[held]
-
-
 def _can_fit(epochs: Epochs) -> bool:
-    return 2 <= epochs.label.sum() <= len(epochs) - 2
+    return bool(2 <= epochs.label.sum() <= len(epochs) - 2)

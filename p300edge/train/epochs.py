@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from p300edge.data.filtering import cut_epochs, filter_signal
-from p300edge.data.frontend_design import scale_front_end
 from p300edge.data.recording import UNKNOWN, Recording
-from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.front_end import for_wearer, suited_to
 
 # From float epochs (n, channels, samples) to a score for each; a target's is higher.
 Scorer = Callable[[np.ndarray], np.ndarray]
@@ -56,7 +55,7 @@ class Epochs:
         front_end = self.front_end
         epochs = np.empty((len(self), len(front_end.channels), front_end.samples), np.float32)
         for run in np.unique(self.run):
-            for part in _chunks(np.flatnonzero(self.run == run), self.epoch_values):
+            for part in chunks(np.flatnonzero(self.run == run), self.epoch_values):
                 epochs[part] = cut_epochs(
                     front_end, self.levels[run], self.onset[part], front_end.to_float
                 )
@@ -64,7 +63,7 @@ class Epochs:
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """`function(self.cut())` for one that treats each epoch alone, in little memory."""
-        parts = _chunks(np.arange(len(self)), self.epoch_values)
+        parts = chunks(np.arange(len(self)), self.epoch_values)
         return np.concatenate([function(self[part].cut()) for part in parts])
 
     def at_most(self, count: int) -> Epochs:
@@ -91,11 +90,12 @@ def training_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epo
     People differ in amplitude, and a new wearer will be scaled by their own signal too. Parts of
     one file share a scale.
     """
+    recordings = [suited_to(front_end, recording) for recording in recordings]
     files: dict[object, list[Recording]] = {}
     for recording in recordings:
         files.setdefault((recording.path, recording.name), []).append(recording)
     scaled = {
-        key: front_end if len(files) == 1 else scale_front_end(front_end, parts)
+        key: front_end if len(files) == 1 else for_wearer(front_end, parts)
         for key, parts in files.items()
     }
     levels = tuple(filter_signal(scaled[r.path, r.name], r.signal_uv) for r in recordings)
@@ -109,34 +109,18 @@ def training_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epo
     return epochs[epochs.label != UNKNOWN]
 
 
-def with_channels(recording: Recording, channels: Sequence[str]) -> Recording:
-    """The recording with just these channels, in this order."""
-    if recording.channels == tuple(channels):
-        return recording
-    if missing := [name for name in channels if name not in recording.channels]:
-        raise P300EdgeError(
-            f"{recording.name} lacks the model's channels {', '.join(missing)}; "
-            f"it has {', '.join(recording.channels)}"
-        )
-    columns = [recording.channels.index(name) for name in channels]
-    return replace(recording, signal_uv=recording.signal_uv[:, columns], channels=tuple(channels))
-
-
-def suited_to(front_end: FrontEnd, recording: Recording) -> Recording:
-    """The recording with the front end's channels, or an error that says how they differ."""
-    wanted = front_end.samples if front_end.band_hz is None else None
-    if recording.epoch_samples != wanted:
-        has, takes = (
-            f"epochs of {samples} samples" if samples else "a continuous recording"
-            for samples in (recording.epoch_samples, wanted)
-        )
-        raise P300EdgeError(f"{recording.name} holds {has}, but the model takes {takes}")
-    if abs(recording.rate_hz / front_end.rate_hz - 1) > 0.005:
-        raise P300EdgeError(
-            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, but the model at "
-            f"{front_end.rate_hz:g} Hz; record at the model's rate, or train a new model"
-        )
-    return with_channels(recording, front_end.channels)
+def background_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epochs:
+    """Every flash, unlabelled. Of a recording without flashes, a window every quarter window."""
+    levels = tuple(filter_signal(front_end, suited_to(front_end, r).signal_uv) for r in recordings)
+    span = front_end.span
+    onsets = [
+        r.flashes.onset
+        if len(r.flashes)
+        else np.arange(0, max(1, len(r.signal_uv) - span), max(1, span // 4))
+        for r in recordings
+    ]
+    run = np.repeat(np.arange(len(onsets)), [*map(len, onsets)])
+    return Epochs(front_end, levels, run, np.concatenate(onsets), np.full(len(run), UNKNOWN))
 
 
 def score_flashes(
@@ -146,11 +130,12 @@ def score_flashes(
     scores = [np.zeros(0, np.float32)]
     for recording in recordings:
         levels = filter_signal(front_end, suited_to(front_end, recording).signal_uv)
-        for onsets in _chunks(recording.flashes.onset, levels.shape[1] * front_end.samples):
+        for onsets in chunks(recording.flashes.onset, levels.shape[1] * front_end.samples):
             scores.append(scorer(cut_epochs(front_end, levels, onsets, front_end.to_float)))
     return np.concatenate(scores)
 
 
-def _chunks(items: np.ndarray, values_each: int) -> list[np.ndarray]:
+def chunks(items: np.ndarray, values_each: int) -> list[np.ndarray]:
+    """Runs of items that together hold a few megabytes."""
     size = max(1, _CHUNK_VALUES // values_each)
     return [items[start : start + size] for start in range(0, len(items), size)]

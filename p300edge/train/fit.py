@@ -4,47 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+from torch import nn
 
-from p300edge.data.frontend_design import design_front_end, scale_front_end
-from p300edge.data.recording import Recording
+from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress, silent
-from p300edge.train.calibrate import fit_calibration, validation_split
-from p300edge.train.checkpoint import Checkpoint
+from p300edge.train import recipes
+from p300edge.train.channels import choose_channels
+from p300edge.train.checkpoint import Checkpoint, load_checkpoint
 from p300edge.train.determinism import seeded
-from p300edge.train.distill import distill
-from p300edge.train.epochs import suited_to, training_epochs
-from p300edge.train.network import architecture_of, build_network, choose_sizes, network_logits
+from p300edge.train.epochs import Epochs, background_epochs, training_epochs
+from p300edge.train.front_end import for_wearer, plan_front_end, suited_to, with_channels
+from p300edge.train.models.architecture import Architecture, DefaultRecipe
+from p300edge.train.models.catalog import ARCHITECTURES
+from p300edge.train.models.linear import TOEPLITZ_LDA
+from p300edge.train.network import architecture_of, build_network, choose_sizes
 from p300edge.train.settings import TrainSettings
-from p300edge.train.supervised import train_on_labels
-from p300edge.train.teacher.classical import fit_classical
-from p300edge.train.teacher.teachers import cross_fitted
-from p300edge.train.transfer import draw_transfer
+from p300edge.train.start import check_start
+from p300edge.train.teacher.teachers import Teacher, classical_teacher, network_teacher
+from p300edge.train.transfer import MAX_VALUES, draw_transfer
+
+_LEAST_OF_A_CLASS = 2
+_INPUT_WINDOWS = 3000
+_FINE_TUNING_RATE = 0.5  # of the peak learning rate
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A detector, and what the next stages need of its training.
+
+    Attributes:
+        inputs: float32 (n, channels, samples): flashes and other windows, shuffled, for QAT.
+        teacher: From recordings to the log-odds of their flashes, if there was a teacher.
+        notes: For the user to see.
+    """
+
     checkpoint: Checkpoint
     inputs: np.ndarray
     teacher: Callable[[Sequence[Recording]], np.ndarray] | None
     notes: tuple[str, ...]
-
-
-def plan_front_end(recordings: Sequence[Recording], settings: TrainSettings) -> FrontEnd:
-    rate_hz = recordings[0].rate_hz
-    band_hz = settings.band_hz or (1.0, min(20.0, 0.4 * rate_hz))
-    return design_front_end(
-        recordings,
-        band_hz=band_hz,
-        window_s=settings.window_s or 0.8,
-        decimation=max(1, int(rate_hz / (3 * band_hz[1]))) if settings.recipe == "default" else 1,
-        common_average=settings.common_average,
-    )
 
 
 def fit(
@@ -54,41 +57,157 @@ def fit(
     start: Checkpoint | None = None,
     progress: Progress = silent,
 ) -> Fitted:
+    """Fits a new detector to all of the recordings, or adapts `start` to them.
+
+    Unlabelled flashes only help to scale the channels. If all are, `start` is just rescaled.
+    The same seed gives the same weights on the same machine.
+    """
     architecture = architecture_of(settings.model)
-    labels = np.concatenate([r.flashes.label for r in recordings])
-    if min((labels == 0).sum(), (labels == 1).sum()) < 2:
-        raise P300EdgeError("the calibration has one class only; give --target and --nontarget")
+    if not recordings:
+        raise P300EdgeError("there is no recording to train on; give one")
+    if start is not None:
+        check_start(start, architecture, settings)
+        if all((recording.flashes.label == UNKNOWN).all() for recording in recordings):
+            return _rescale(start, recordings, settings.seed)
+    _check_labels(recordings)
+    source = _teacher_source(settings)
+
     with seeded(settings.seed) as rng:
+        notes = []
         if start is None:
             front_end = plan_front_end(recordings, settings)
+            if 0 < (settings.max_channels or 0) < len(front_end.channels):
+                kept, note = _prune(recordings, settings, progress)
+                front_end = plan_front_end([with_channels(r, kept) for r in recordings], settings)
+                notes.append(note)
             sizes = choose_sizes(architecture, settings, front_end)
             module = build_network(architecture, front_end, sizes)
         else:
-            recordings = [suited_to(start.front_end, r) for r in recordings]
-            front_end = scale_front_end(start.front_end, recordings)
+            front_end = for_wearer(start.front_end, recordings)
             sizes, module = start.sizes, deepcopy(start.module)
         flashes = training_epochs(front_end, recordings)
-        count = min(20_000, 2**25 // flashes.epoch_values)
-        inputs = draw_transfer(flashes.at_most(count), count, rng).cut(flashes)
-        teacher, rate = None, float(flashes.label.mean())
-        if settings.recipe == "paper" or settings.teacher == "none":
-            fitted, held = validation_split(flashes, 0.2)
-            recipe = architecture.paper_recipe
-            train_on_labels(module, recipe, fitted, held, settings.max_steps, progress)
-            calibration = fit_calibration(network_logits(module, held.cut()), held.label, rate)
+
+        teacher = None
+        if architecture is TOEPLITZ_LDA:
+            calibration = recipes.by_solving(module, flashes)
+            if settings.teacher not in (None, "none"):
+                notes.append(f"{architecture.name} is solved in closed form, without a teacher")
+        elif settings.recipe == "paper":
+            paper, max_steps = architecture.paper_recipe, settings.max_steps
+            calibration = recipes.by_paper(module, flashes, paper, max_steps, progress)
+        elif source == "none":
+            cycle = _cycle(architecture, settings, start)
+            calibration = recipes.by_labels(module, flashes, cycle, progress)
         else:
-            teacher = cross_fitted(fit_classical, flashes, progress)
-            steps = min(architecture.default_recipe.steps, settings.max_steps or 10**9)
-            distill(
-                module,
-                inputs,
-                teacher.log_odds(inputs),
-                steps,
-                architecture.default_recipe.learning_rate,
-                progress,
+            teacher, view = _teacher(source, recordings, flashes, settings, start, progress)
+            cycle = _cycle(architecture, settings, start)
+            calibration = recipes.by_distillation(
+                module, flashes, teacher, view, cycle, rng, progress
             )
-            calibration = Calibration(1.0, 0.0, rate)
+            if len(flashes) >= recipes.MANY_FLASHES:
+                calibration = recipes.by_labels(
+                    module, flashes, cycle, progress, distilled=calibration
+                )
+        _check_finite(module, calibration)
+        inputs = draw_transfer(flashes, rng, 4 * flashes.epoch_values, _INPUT_WINDOWS).cut(flashes)
+        rng.shuffle(inputs)
     checkpoint = Checkpoint(
         architecture.name, sizes, settings.recipe, module, front_end, calibration
     )
-    return Fitted(checkpoint, inputs[rng.permutation(len(inputs))[:4096]], teacher, ())
+    return Fitted(checkpoint, inputs, teacher, tuple(notes))
+
+
+def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int) -> Fitted:
+    front_end = for_wearer(start.front_end, recordings)
+    # The model has learnt nothing of a channel that was flat, so that one stays out.
+    front_end = replace(front_end, gain=front_end.gain * (start.front_end.gain > 0))
+    windows = background_epochs(front_end, recordings)
+    count = min(_INPUT_WINDOWS, MAX_VALUES // 4 // windows.epoch_values)
+    inputs = windows[np.random.default_rng(seed).permutation(len(windows))[:count]].cut()
+    note = "there are no labels, so the model's weights stay as they are and only its gains are set"
+    return Fitted(replace(start, front_end=front_end), inputs, None, (note,))
+
+
+def _prune(
+    recordings: Sequence[Recording], settings: TrainSettings, progress: Progress
+) -> tuple[list[str], str]:
+    # A common average of all channels would lend the kept ones what the dropped ones know.
+    front_end = plan_front_end(recordings, replace(settings, common_average=False))
+    flashes = training_epochs(front_end, recordings)
+    return choose_channels(flashes, settings.max_channels or 1, progress)
+
+
+def _cycle(
+    architecture: Architecture, settings: TrainSettings, start: Checkpoint | None
+) -> DefaultRecipe:
+    cycle = architecture.default_recipe
+    return DefaultRecipe(
+        steps=min(cycle.steps, settings.max_steps or cycle.steps),
+        learning_rate=cycle.learning_rate * (_FINE_TUNING_RATE if start else 1),
+    )
+
+
+def _teacher_source(settings: TrainSettings) -> str | Checkpoint:
+    """A checkpoint, a model's name, "classical" or "none", checked before any work is done."""
+    teacher = settings.teacher
+    if settings.recipe == "paper" and teacher not in (None, "none"):
+        raise P300EdgeError("--recipe paper trains without a teacher; leave out one of the two")
+    if teacher is None:
+        return "classical"
+    if isinstance(teacher, str) and teacher in ("classical", "none", *ARCHITECTURES):
+        return teacher
+    if not Path(teacher).exists():
+        raise P300EdgeError(
+            f"unknown teacher {str(teacher)!r}; give classical, none, a checkpoint's folder "
+            f"or one of {', '.join(ARCHITECTURES)}"
+        )
+    return load_checkpoint(teacher)
+
+
+def _teacher(
+    source: str | Checkpoint,
+    recordings: Sequence[Recording],
+    flashes: Epochs,
+    settings: TrainSettings,
+    start: Checkpoint | None,
+    progress: Progress,
+) -> tuple[Teacher, Epochs]:
+    """The teacher, and the flashes through its front end."""
+    if source == "classical":
+        prior = None if start is None else network_teacher(start, flashes)
+        return classical_teacher(flashes, progress, prior), flashes
+    if isinstance(source, str):
+        own = replace(settings, model=source, teacher=None, filters=None, max_channels=None)
+        source = fit(
+            [suited_to(flashes.front_end, recording) for recording in recordings],
+            own,
+            progress=lambda phase, done, total: progress(f"{own.model}: {phase}", done, total),
+        ).checkpoint
+    try:
+        view = training_epochs(for_wearer(source.front_end, recordings), recordings)
+    except P300EdgeError as error:
+        raise P300EdgeError(f"the teacher does not suit the recordings: {error}") from error
+    return network_teacher(source, view), view
+
+
+def _check_labels(recordings: Sequence[Recording]) -> None:
+    labels = np.concatenate([recording.flashes.label for recording in recordings])
+    targets, others = (int(np.count_nonzero(labels == label)) for label in (1, 0))
+    found = f"{targets:,} targets and {others:,} non-targets"
+    if not targets or not others:
+        cause = "one class only" if targets or others else "no labelled flash"
+        raise P300EdgeError(
+            f"the calibration has {cause} ({found}); "
+            "give recordings of both, or name their markers with --target and --nontarget"
+        )
+    if min(targets, others) < _LEAST_OF_A_CLASS:
+        raise P300EdgeError(
+            f"too few flashes to train on ({found}); record a longer calibration: "
+            f"{_LEAST_OF_A_CLASS} of each is the least, and 30 targets a useful start"
+        )
+
+
+def _check_finite(module: nn.Module, calibration: Calibration) -> None:
+    finite = all(weights.isfinite().all() for weights in module.parameters())
+    if not (finite and np.isfinite(calibration.slope + calibration.offset)):
+        raise P300EdgeError("training diverged to weights that are not finite; try another --seed")

@@ -15,7 +15,6 @@ from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.models.architecture import Architecture, PaperRecipe, as_logit
 from p300edge.train.models.catalog import find_architecture
-from p300edge.train.models.linear import TOEPLITZ_LDA
 from p300edge.train.settings import TrainSettings
 
 CUSTOM = "custom"
@@ -24,8 +23,6 @@ _LONGEST = 4096
 
 
 def architecture_of(model: str | Callable[[int, int], nn.Module]) -> Architecture:
-    if model == TOEPLITZ_LDA.name:
-        return TOEPLITZ_LDA
     if isinstance(model, str):
         return find_architecture(model)
     if isinstance(model, nn.Module) or not callable(model):

@@ -2,63 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from p300edge.train.epochs import Epochs
+from p300edge.train.epochs import Epochs, chunks
 
+MAX_VALUES = 2**26  # of the float epochs held at once: 256 MB
+_WINDOWS = 20_000
 _RESPONSE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """The flashes, then windows at random places of the same signal.
+    """The first `n_flashes` are flashes as they are; the rest, windows at random places.
 
     It holds places and not samples, so that a teacher with another front end can see the same
     windows as its student.
 
     Attributes:
         sign: Each window is multiplied by this.
-        amplitude: Of the mean response that is added to each.
+        amplitude: Of the mean response that is then added to it.
     """
 
+    n_flashes: int
     run: np.ndarray
     onset: np.ndarray
     sign: np.ndarray
     amplitude: np.ndarray
 
-    def cut(self, flashes: Epochs) -> np.ndarray:
-        """float32 (n, channels, samples), through the front end of `flashes`."""
-        front_end = flashes.front_end
+    def parts(self, flashes: Epochs) -> Iterator[np.ndarray]:
+        """float32 (n, channels, samples), a few at a time, through the front end of `flashes`."""
         windows = replace(flashes, run=self.run, onset=self.onset, label=np.zeros_like(self.run))
-        epochs = windows.cut()
-        epochs *= self.sign[:, None, None]
-        response = mean_response(flashes)
-        for start in range(0, len(epochs), 256):
-            epochs[start : start + 256] += (
-                self.amplitude[start : start + 256, None, None] * response
-            )
-        limit = 127 * front_end.scale
-        return epochs.clip(-limit, limit, out=epochs)
+        response, limit = _mean_response(flashes), 127 * flashes.front_end.scale
+        for part in chunks(np.arange(len(windows)), flashes.epoch_values):
+            epochs = self.sign[part, None, None] * windows[part].cut()
+            yield (epochs + self.amplitude[part, None, None] * response).clip(-limit, limit)
+
+    def cut(self, flashes: Epochs) -> np.ndarray:
+        return np.concatenate([*self.parts(flashes)])
 
 
-def draw_transfer(flashes: Epochs, count: int, rng: np.random.Generator) -> Transfer:
-    """The windows start within a window's length of a flash, since breaks are full of movement."""
-    near = flashes[rng.integers(len(flashes), size=count)]
+def draw_transfer(
+    flashes: Epochs, rng: np.random.Generator, epoch_values: int, count: int = _WINDOWS
+) -> Transfer:
+    """Up to `count` windows and half as many flashes, as far as memory allows for their size.
+
+    A window starts within a window's length of a flash, since breaks are full of movement.
+    """
+    count = max(8, min(count, MAX_VALUES // epoch_values * 2 // 3))
+    real, near = flashes.at_most(count // 2), flashes[rng.integers(len(flashes), size=count)]
     span = flashes.front_end.span
     last = np.array([max(0, len(levels) - span) for levels in flashes.levels])
     onset = np.clip(near.onset + rng.integers(-span, span + 1, count), 0, last[near.run])
     amplitude = (rng.random(count) < _RESPONSE_SHARE) * rng.uniform(0.5, 1.5, count)
     return Transfer(
-        np.concatenate([flashes.run, near.run]),
-        np.concatenate([flashes.onset, onset]),
-        np.concatenate([np.ones(len(flashes)), rng.choice([-1, 1], count)]).astype(np.float32),
-        np.concatenate([np.zeros(len(flashes)), amplitude]).astype(np.float32),
+        len(real),
+        np.concatenate([real.run, near.run]),
+        np.concatenate([real.onset, onset]),
+        np.concatenate([np.ones(len(real)), rng.choice([-1, 1], count)]).astype(np.float32),
+        np.concatenate([np.zeros(len(real)), amplitude]).astype(np.float32),
     )
 
 
-def mean_response(flashes: Epochs) -> np.ndarray:
+def _mean_response(flashes: Epochs) -> np.ndarray:
     """Targets less non-targets, (channels, samples)."""
     target, other = (
         part.map(lambda epochs: epochs.sum(axis=0, keepdims=True)).sum(axis=0) / len(part)

@@ -25,7 +25,7 @@ class SepConv1D(nn.Module):
 
 
 def sepconv_sizes(rate_hz: float, samples: int) -> dict[str, int]:
-    return {"kernel": samples_in(0.125, rate_hz, 3), "stride": samples_in(0.031, rate_hz)}
+    return {"kernel": samples_in(0.25, rate_hz, 3), "stride": samples_in(0.031, rate_hz)}
 
 
 SEPCONV1D = Architecture(

@@ -1,18 +1,26 @@
-"""The classical teacher: several detectors, each with an equal voice."""
+"""The classical teacher: a matched filter and a tangent-space detector, summed."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from p300edge.train.epochs import Scorer
+from p300edge.train.teacher.matched import fit_matched_filter
 from p300edge.train.teacher.tangent import fit_tangent
-from p300edge.train.teacher.toeplitz import fit_toeplitz_lda
+
+_TANGENT_WEIGHT = 0.4
 
 
-def fit_classical(epochs: np.ndarray, labels: np.ndarray) -> Scorer:
-    members = [fit_toeplitz_lda(epochs, labels), fit_tangent(epochs, labels)]
-    scores = [member(epochs)[labels == 0] for member in members]
-    moments = [(s.mean(), s.std() or 1.0) for s in scores]
-    return lambda x: sum(
-        (m(x) - mean) / std for m, (mean, std) in zip(members, moments, strict=True)
-    )
+def fit_classical(epochs: np.ndarray, labels: np.ndarray, rate_hz: float) -> Scorer:
+    """Members are standardised on the non-targets, so that fits to different folds agree."""
+    matched = fit_matched_filter(epochs, labels, rate_hz)
+    others = epochs[labels == 0]
+    first = _standardised(matched, others)
+    second = _standardised(fit_tangent(epochs, labels, matched.response), others)
+    return lambda x: first(x) + _TANGENT_WEIGHT * second(x)
+
+
+def _standardised(scorer: Scorer, epochs: np.ndarray) -> Scorer:
+    scores = scorer(epochs)
+    mean, deviation = scores.mean(), scores.std() or 1.0
+    return lambda x: (scorer(x) - mean) / deviation

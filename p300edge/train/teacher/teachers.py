@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,17 @@ from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress
 from p300edge.train.calibrate import fit_calibration, folds
+from p300edge.train.checkpoint import Checkpoint
 from p300edge.train.determinism import one_thread
 from p300edge.train.epochs import Epochs, Scorer, score_flashes
+from p300edge.train.network import network_logits
+from p300edge.train.teacher.classical import fit_classical
+from p300edge.train.teacher.reduction import plan_reduction
+from p300edge.train.teacher.toeplitz import LinearDetector, fit_toeplitz_lda
 
-_FOLDS = 5
-_MAX_VALUES = 2**25  # of the epochs behind a classical detector
+_MAX_VALUES = 2**24  # of the reduced epochs behind a classical detector
+_MAX_TEACHING_FLASHES = 10_000  # with more, the student learns mostly from the labels
+_COSTLY_VALUES = 2**21  # from here on, fewer folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +43,67 @@ class Teacher:
             return score_flashes(self.front_end, recordings, self.log_odds)
 
 
-def cross_fitted(
-    fit_scorer: Callable[[np.ndarray, np.ndarray], Scorer], epochs: Epochs, progress: Progress
-) -> Teacher:
-    """Fitted to all the epochs, and calibrated on each block's scores from a fit to the others."""
-    target_rate = float(epochs.label.mean())
-    epochs = epochs.at_most(_MAX_VALUES // epochs.epoch_values)
-    splits = folds(epochs, _FOLDS)
-    scores, labels = [np.zeros(0)], [np.zeros(0)]
+def classical_teacher(flashes: Epochs, progress: Progress, prior: Teacher | None = None) -> Teacher:
+    """With a `prior`, such as a pre-trained model, the mean of the two's log-odds.
+
+    Each is calibrated first, so the one that knows more of this wearer has the larger say.
+    """
+    target_rate = float(flashes.label.mean())
+    reduction = plan_reduction(flashes)
+    flashes = flashes.at_most(min(_MAX_TEACHING_FLASHES, _MAX_VALUES // reduction.values))
+    fit = partial(fit_classical, rate_hz=reduction.rate_hz)
+    epochs = flashes.map(reduction)
+    held, scores = _out_of_fold(fit, flashes, epochs, progress)
+    scorer = fit(epochs, flashes.label)
+    progress("teacher", 1, 1)
+    own = fit_calibration(scores, held.label, target_rate)
+    alone = Teacher(flashes.front_end, lambda x: scorer(reduction(x)), own)
+    if prior is None:
+        return alone
+    if len(held):
+        scores = (own.slope * scores + own.offset + held.map(prior.log_odds)) / 2
+    # Two detectors' errors overlap, so together they are little surer than their mean says.
+    joint = fit_calibration(scores, held.label, target_rate, max_slope=1.25)
+    return Teacher(flashes.front_end, lambda x: (alone.log_odds(x) + prior.log_odds(x)) / 2, joint)
+
+
+def network_teacher(checkpoint: Checkpoint, flashes: Epochs) -> Teacher:
+    """A network, calibrated on these flashes, which have been through its own front end.
+
+    It may have been fitted to them, so it gets no surer than its own held-out flashes allowed.
+    """
+    scorer = partial(network_logits, checkpoint.module)
+    calibration = fit_calibration(
+        flashes.map(scorer),
+        flashes.label,
+        float(flashes.label.mean()),
+        max_slope=checkpoint.calibration.slope,
+    )
+    return Teacher(flashes.front_end, scorer, calibration)
+
+
+def linear_detector(flashes: Epochs) -> tuple[LinearDetector, Calibration]:
+    """Block-Toeplitz LDA as weights on the front end's own epochs."""
+    target_rate = float(flashes.label.mean())
+    reduction = plan_reduction(flashes)
+    flashes = flashes.at_most(_MAX_VALUES // reduction.values)
+    epochs = flashes.map(reduction)
+    held, scores = _out_of_fold(fit_toeplitz_lda, flashes, epochs, lambda *_: None)
+    detector = fit_toeplitz_lda(epochs, flashes.label)
+    weight = reduction.spatial.T @ detector.weight @ reduction.temporal.T
+    return replace(detector, weight=weight), fit_calibration(scores, held.label, target_rate)
+
+
+def _out_of_fold(
+    fit: Callable[[np.ndarray, np.ndarray], Scorer],
+    flashes: Epochs,
+    epochs: np.ndarray,
+    progress: Progress,
+) -> tuple[Epochs, np.ndarray]:
+    """The flashes that could be held out, and each one's score from a fit to the other blocks."""
+    splits = folds(flashes, 3 if epochs.size > _COSTLY_VALUES or epochs[0].size > 1000 else 5)
+    scores = np.full(len(flashes), np.nan)
     for done, (fitted, held) in enumerate(splits):
         progress("teacher", done, len(splits) + 1)
-        scores.append(held.map(fit_scorer(fitted.cut(), fitted.label)))
-        labels.append(held.label)
-    scorer = fit_scorer(epochs.cut(), epochs.label)
-    progress("teacher", len(splits) + 1, len(splits) + 1)
-    calibration = fit_calibration(np.concatenate(scores), np.concatenate(labels), target_rate)
-    return Teacher(epochs.front_end, scorer, calibration)
+        scores[held] = fit(epochs[fitted], flashes.label[fitted])(epochs[held])
+    return flashes[~np.isnan(scores)], scores[~np.isnan(scores)]

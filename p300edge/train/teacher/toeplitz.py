@@ -29,34 +29,42 @@ def fit_toeplitz_lda(epochs: np.ndarray, labels: np.ndarray) -> LinearDetector:
     The cost is cubic in channels x samples, so decimate first.
     """
     means = np.stack([epochs[labels == label].mean(axis=0) for label in (0, 1)])
-    covariance = toeplitz_covariance(epochs - means[labels])
+    noise = (epochs - means[labels]).reshape(len(epochs), -1)
+    sample = (noise.T @ noise).astype(np.float64) / len(noise)
+    covariance = shrunk(block_toeplitz(sample, epochs.shape[2]), _ledoit_wolf(noise, sample))
     weight = solve(covariance, (means[1] - means[0]).ravel(), assume_a="pos")
     return LinearDetector(weight.reshape(means[0].shape), -float(weight @ means.mean(0).ravel()))
 
 
-def toeplitz_covariance(noise: np.ndarray) -> np.ndarray:
-    """Of zero-mean epochs, flattened: shrunk, averaged over each lag, and tapered with the lag."""
-    n, channels, samples = noise.shape
-    flat = noise.reshape(n, -1)
-    sample = (flat.T @ flat).astype(np.float64) / n
-    variance = np.trace(sample) / len(sample)
-    shrinkage = _ledoit_wolf(flat, sample, variance)
+def block_toeplitz(covariance: np.ndarray, samples: int, taper: float = 1.0) -> np.ndarray:
+    """A covariance of flattened epochs, averaged at each lag and scaled by a falling taper.
 
-    # Dividing each lag's sum by the full length is the linear taper.
-    blocks = sample.reshape(channels, samples, channels, samples)
-    lags = range(1 - samples, samples)
-    by_lag = np.stack([np.trace(blocks, lag, 1, 3) for lag in lags]) * (1 - shrinkage) / samples
-    time = np.arange(samples)
-    covariance = by_lag[time - time[:, None] + samples - 1].transpose(2, 0, 3, 1)
-    covariance = covariance.reshape(sample.shape)
-    covariance[np.diag_indices_from(covariance)] += max(shrinkage, 1e-5) * variance or 1.0
-    return covariance
-
-
-def _ledoit_wolf(flat: np.ndarray, sample: np.ndarray, variance: float) -> float:
-    energy = np.vdot(sample, sample)
-    error = (np.mean(np.einsum("ij,ij->i", flat, flat).astype(np.float64) ** 2) - energy) / len(
-        flat
+    The taper is `(1 - lag / samples) ** taper`. From 1 up, the result stays positive.
+    """
+    channels = len(covariance) // samples
+    blocks = covariance.reshape(channels, samples, channels, samples)
+    by_lag = np.stack(
+        [
+            np.trace(blocks, lag, 1, 3) / samples * (1 - abs(lag) / samples) ** (taper - 1)
+            for lag in range(1 - samples, samples)
+        ]
     )
-    distance = energy - len(sample) * variance**2
+    time = np.arange(samples)
+    blocks = by_lag[time - time[:, None] + samples - 1].transpose(2, 0, 3, 1)
+    return blocks.reshape(covariance.shape)
+
+
+def shrunk(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Moved towards a multiple of the identity, always far enough to have an inverse."""
+    result = (1 - shrinkage) * covariance
+    variance = covariance.diagonal().mean() or 1.0
+    result[np.diag_indices_from(result)] += max(shrinkage, 1e-5) * variance
+    return result
+
+
+def _ledoit_wolf(noise: np.ndarray, sample: np.ndarray) -> float:
+    energy = np.vdot(sample, sample)
+    lengths = np.einsum("ij,ij->i", noise, noise).astype(np.float64)
+    error = (np.mean(lengths**2) - energy) / len(noise)
+    distance = energy - np.trace(sample) ** 2 / len(sample)
     return float(np.clip(error / distance, 0, 1)) if distance > 0 else 1.0

@@ -1,0 +1,85 @@
+"""The default recipe's optimiser: AdamW through one cycle of the learning rate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
+
+from p300edge.runtime.progress import Progress
+from p300edge.train.models.architecture import DefaultRecipe, as_logit
+
+_WARM_UP = 0.05  # of the steps
+_FROZEN_NORMS = 0.3  # of the steps, at the end
+_LEAST_SPREAD = 0.75  # of the log-odds that a student is asked for
+_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d)
+_DROPOUTS = (nn.Dropout, nn.Dropout1d, nn.Dropout2d)
+
+
+def distill(
+    module: nn.Module,
+    epochs: np.ndarray,
+    log_odds: np.ndarray,
+    recipe: DefaultRecipe,
+    progress: Progress,
+) -> None:
+    """Fits the module's logits to a teacher's log-odds by least squares.
+
+    Dropout is off: the teacher is the regulariser, and the closer the copy the better. A teacher
+    near chance is stretched, so that there is still an order to learn.
+    """
+    stretch = max(1.0, _LEAST_SPREAD / (log_odds.std() or 1.0))
+    wanted = log_odds.mean() + stretch * (log_odds - log_odds.mean())
+    _train(module, _DROPOUTS, epochs, wanted, mse_loss, recipe, 64, 1e-3, "training", progress)
+
+
+def learn_labels(
+    module: nn.Module,
+    epochs: np.ndarray,
+    probabilities: np.ndarray,
+    recipe: DefaultRecipe,
+    progress: Progress,
+) -> None:
+    """Cross-entropy against labels, which may be softened."""
+    loss = binary_cross_entropy_with_logits
+    _train(module, (), epochs, probabilities, loss, recipe, 128, 0.05, "labels", progress)
+
+
+def _train(
+    module: nn.Module,
+    idle: tuple[type[nn.Module], ...],
+    epochs: np.ndarray,
+    targets: np.ndarray,
+    loss: Callable[[Tensor, Tensor], Tensor],
+    recipe: DefaultRecipe,
+    batch_size: int,
+    weight_decay: float,
+    phase: str,
+    progress: Progress,
+) -> None:
+    inputs, wanted = torch.from_numpy(epochs), torch.from_numpy(targets.astype(np.float32))
+    optimiser = torch.optim.AdamW(module.parameters(), weight_decay=weight_decay, fused=True)
+    module.train()
+    _rest(module, idle)
+    steps = recipe.steps
+    for step in range(steps):
+        if step == max(100, round((1 - _FROZEN_NORMS) * steps)):
+            # A batch's own statistics are noise that the deployed model will not have.
+            _rest(module, _NORMS)
+        share = min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
+        optimiser.param_groups[0]["lr"] = recipe.learning_rate * share
+        batch = torch.randint(len(inputs), (batch_size,))
+        optimiser.zero_grad()
+        loss(as_logit(module(inputs[batch])), wanted[batch]).backward()
+        optimiser.step()
+        progress(phase, step + 1, steps)
+    module.eval()
+
+
+def _rest(module: nn.Module, kinds: tuple[type[nn.Module], ...]) -> None:
+    for layer in module.modules():
+        if isinstance(layer, kinds):
+            layer.eval()

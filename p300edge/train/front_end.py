@@ -1,0 +1,95 @@
+"""Which front end a recipe asks for, and how it is moved to another wearer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from p300edge.data.frontend_design import design_front_end, scale_front_end
+from p300edge.data.recording import Recording
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.settings import TrainSettings
+
+_BAND_HZ = (1.0, 20.0)
+_WINDOW_S = 0.8
+_SAMPLES_PER_CYCLE = 3  # at the band's upper edge, after decimation
+_CLIP_SIGMA = 2.5
+# Ready-made epochs are not filtered here, so they ride on drift that a tight clip would cut into.
+_EPOCHS_CLIP_SIGMA = 8.0
+_OWN_GAIN_RATIO = 2.0
+
+
+def plan_front_end(recordings: Sequence[Recording], settings: TrainSettings) -> FrontEnd:
+    """The recipe's front end, scaled to the recordings. It reads no label."""
+    first = recordings[0]
+    if first.epoch_samples is not None and (settings.band_hz or settings.window_s):
+        raise P300EdgeError(
+            f"{first.name} holds ready-made epochs, which are neither filtered nor cut again; "
+            "leave out --band and --window"
+        )
+    if settings.common_average and len(first.channels) < 2:
+        raise P300EdgeError("the common average of one channel is itself; leave out that flag")
+    band_hz = settings.band_hz or (_BAND_HZ[0], min(_BAND_HZ[1], 0.4 * first.rate_hz))
+    decimation = int(first.rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1]))
+    return design_front_end(
+        [with_rate(with_channels(r, first.channels), first.rate_hz) for r in recordings],
+        band_hz=band_hz,
+        window_s=settings.window_s or _WINDOW_S,
+        decimation=max(1, decimation) if settings.recipe == "default" else 1,
+        clip_sigma=_CLIP_SIGMA if first.epoch_samples is None else _EPOCHS_CLIP_SIGMA,
+        common_average=settings.common_average,
+    )
+
+
+def for_wearer(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd:
+    """The same front end, scaled from another wearer's signal. It reads no label.
+
+    All gains move by one factor, because spatial filters rest on the ratios between channels. A
+    channel that would then be more than twofold off, by a bad contact or another amplifier, gets
+    its own gain.
+    """
+    own = scale_front_end(front_end, [suited_to(front_end, r) for r in recordings])
+    both = (own.gain > 0) & (front_end.gain > 0)
+    if not both.any():
+        return own
+    common = front_end.gain * np.median(own.gain[both] / front_end.gain[both])
+    near = (common < _OWN_GAIN_RATIO * own.gain) & (own.gain < _OWN_GAIN_RATIO * common)
+    gain = np.where(near, np.rint(common), own.gain).clip(max=np.iinfo(np.int32).max)
+    return replace(own, gain=gain.astype(np.int32))
+
+
+def suited_to(front_end: FrontEnd, recording: Recording) -> Recording:
+    """The recording with the front end's channels, or an error that says how they differ."""
+    wanted = front_end.samples if front_end.band_hz is None else None
+    if recording.epoch_samples != wanted:
+        has, takes = (
+            f"epochs of {samples} samples" if samples else "a continuous recording"
+            for samples in (recording.epoch_samples, wanted)
+        )
+        raise P300EdgeError(f"{recording.name} holds {has}, but the model takes {takes}")
+    return with_channels(with_rate(recording, front_end.rate_hz), front_end.channels)
+
+
+def with_rate(recording: Recording, rate_hz: float) -> Recording:
+    if abs(recording.rate_hz / rate_hz - 1) > 0.005:
+        raise P300EdgeError(
+            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, but the model at "
+            f"{rate_hz:g} Hz; record at the model's rate, or train a new model"
+        )
+    return recording
+
+
+def with_channels(recording: Recording, channels: Sequence[str]) -> Recording:
+    """The recording with just these channels, in this order."""
+    if recording.channels == tuple(channels):
+        return recording
+    if missing := [name for name in channels if name not in recording.channels]:
+        raise P300EdgeError(
+            f"{recording.name} lacks the model's channels {', '.join(missing)}; "
+            f"it has {', '.join(recording.channels)}"
+        )
+    columns = [recording.channels.index(name) for name in channels]
+    return replace(recording, signal_uv=recording.signal_uv[:, columns], channels=tuple(channels))

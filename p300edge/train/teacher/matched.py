@@ -1,0 +1,115 @@
+"""A matched filter: block-Toeplitz LDA with a prior on the response, made robust to artefacts.
+
+LDA's weak point is the mean response, which rests on a few dozen targets. Here it is the posterior
+mean under a Gaussian prior: smooth, strongest around 350 ms, and with a spatial covariance that is
+itself estimated (empirical Bayes), so that a few sources come to explain it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300edge.train.teacher.toeplitz import block_toeplitz, shrunk
+
+_SMOOTH_S = 0.05
+_PEAK_S, _WIDTH_S, _FLOOR = 0.35, 0.2, 0.1
+_EM_STEPS = 10
+# With n epochs, the taper's exponent is 1 + _TAPER / n and the shrinkage _SHRINKAGE / n. The plain
+# covariance has half the say once there are _EPOCHS_A_VALUE epochs for each value of an epoch.
+_TAPER, _SHRINKAGE, _MAX_SHRINKAGE, _EPOCHS_A_VALUE = 400, 5, 0.015, 20
+
+
+@dataclass(frozen=True, eq=False)
+class MatchedFilter:
+    """Correlates a whitened epoch with the whitened response, channel by channel.
+
+    A channel counts for less in an epoch in which it is noisier than usual.
+
+    Attributes:
+        response: Targets less non-targets, (channels, samples).
+        centre: Halfway between the classes, (channels, samples).
+        whitener: Symmetric, so that whitened values keep their channel.
+        energy: A whitened channel's usual mean square, (channels,).
+    """
+
+    response: np.ndarray
+    centre: np.ndarray
+    whitener: np.ndarray
+    energy: np.ndarray
+
+    def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        white = _whiten(epochs - self.centre, self.whitener)
+        match = np.einsum("nct,ct->nc", white, _whiten(self.response[None], self.whitener)[0])
+        return np.sum(2 * match / (1 + np.mean(white**2, axis=2) / self.energy), axis=1)
+
+
+def fit_matched_filter(epochs: np.ndarray, labels: np.ndarray, rate_hz: float) -> MatchedFilter:
+    means, covariance = _moments(epochs, labels, np.ones(len(epochs)))
+    noise = (epochs - means[labels]).reshape(len(epochs), -1)
+    distance = np.einsum("ij,ij->i", noise @ np.linalg.inv(covariance).astype(np.float32), noise)
+    distance = np.maximum(distance, 1e-6)
+    weights = np.minimum((distance / np.median(distance)) ** -1.5, 1.5)
+    means, covariance = _moments(epochs, labels, weights)
+
+    values, vectors = np.linalg.eigh(covariance)
+    whitener = (vectors / np.sqrt(values)) @ vectors.T
+    count = labels.sum() * (1 - labels.mean())
+    response = _posterior_response(means[1] - means[0], covariance, whitener, count, rate_hz)
+    whitener = whitener.astype(np.float32)
+    energy = np.mean(_whiten(epochs - means[0], whitener) ** 2, axis=(0, 2))
+    return MatchedFilter(response, means[0] + response / 2, whitener, np.maximum(energy, 1e-6))
+
+
+def _whiten(epochs: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    return (epochs.reshape(len(epochs), -1) @ whitener).reshape(epochs.shape)
+
+
+def _moments(
+    epochs: np.ndarray, labels: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted class means, and a covariance whose regularisation fades as the epochs grow many."""
+    n, _, samples = epochs.shape
+    weights = (weights / weights.sum()).astype(np.float32)
+    means = np.stack([np.average(epochs[labels == c], 0, weights[labels == c]) for c in (0, 1)])
+    noise = (epochs - means[labels]).reshape(n, -1) * np.sqrt(weights)[:, None]
+    sample = (noise.T @ noise).astype(np.float64)
+    stationary = block_toeplitz(sample, samples, taper=1 + _TAPER / n)
+    trust = n / (n + _EPOCHS_A_VALUE * len(sample))
+    return means, shrunk(
+        trust * sample + (1 - trust) * stationary, min(_SHRINKAGE / n, _MAX_SHRINKAGE)
+    )
+
+
+def _posterior_response(
+    observed: np.ndarray, covariance: np.ndarray, whitener: np.ndarray, count: float, rate_hz: float
+) -> np.ndarray:
+    """The response is `coefficients @ basis.T`, observed with noise of `covariance / count`.
+
+    Each column of coefficients has the covariance `spatial`, found by expectation-maximisation.
+    """
+    channels, samples = observed.shape
+    basis = _time_basis(samples, rate_hz)
+    size = basis.shape[1]
+    design = (whitener.reshape(-1, samples) @ basis).reshape(len(whitener), channels * size)
+    information = count * design.T @ design
+    evidence = count * design.T @ (whitener @ observed.ravel())
+    background = np.trace(covariance.reshape(channels, samples, channels, samples), 0, 1, 3)
+    spatial = 0.1 * shrunk(background / samples, 0.3)
+    for _ in range(_EM_STEPS):
+        posterior = np.linalg.inv(information + np.kron(np.linalg.inv(spatial), np.eye(size)))
+        coefficients = (posterior @ evidence).reshape(channels, size)
+        spread = np.trace(posterior.reshape(channels, size, channels, size), 0, 1, 3)
+        spatial = (coefficients @ coefficients.T + spread) / size
+    return (coefficients @ basis.T).astype(np.float32)
+
+
+def _time_basis(samples: int, rate_hz: float) -> np.ndarray:
+    """(samples, size): the leading part of a square root of a Matern 3/2 covariance."""
+    time_s = np.arange(samples) / rate_hz
+    envelope = np.exp(-0.5 * ((time_s - _PEAK_S) / _WIDTH_S) ** 2) + _FLOOR
+    lag = np.sqrt(3) * np.abs(time_s - time_s[:, None]) / _SMOOTH_S
+    values, vectors = np.linalg.eigh((1 + lag) * np.exp(-lag) * envelope * envelope[:, None])
+    kept = values > 1e-3 * values.max()
+    return vectors[:, kept] * np.sqrt(values[kept])

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter
 
-from p300edge.export.c import write_sources
+from p300edge.export.bundle import write_manifest
+from p300edge.export.c import write_c, write_sources
 from p300edge.firmware_bridge.image import LINKER_SCRIPT, read_image
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.frontend import FrontEnd
@@ -47,6 +48,14 @@ def write_graph(folder, graph, prefix="p300"):
     return folder
 
 
+def write_bundle(folder, graph, prefix="p300"):
+    """A bundle with only what the c engine and the simulator need."""
+    front_end = front_end_for(graph.input_shape)
+    write_c(folder, front_end, graph, CALIBRATION, prefix)
+    facts = {"front_end": front_end, "graph": graph, "calibration": CALIBRATION, "prefix": prefix}
+    return write_manifest(folder, model="random", figures={}, provenance={}, **facts)
+
+
 def run(*command, stdin=b""):
     """A program's output. The test fails with its errors if it does."""
     result = subprocess.run([str(part) for part in command], input=stdin, capture_output=True)
@@ -68,3 +77,9 @@ def gcc_linker(gcc, *flags):
             return read_image(output)
 
     return link
+
+
+def cpu_has(feature):
+    """By the Linux kernel's list, which is independent of the libraries' own check."""
+    info = Path("/proc/cpuinfo")
+    return info.is_file() and feature in info.read_text().replace("_", "").split()

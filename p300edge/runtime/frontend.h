@@ -132,7 +132,7 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
     }
 }
 
-/* Both of the above, for sizes known only at run time. `first` is true for a stream's first sample. */
+/* Both of the above, for sizes known only at run time. `first` marks a stream's first sample. */
 static inline void p300edge_filter(const int32_t *counts, int16_t *levels, int32_t *state,
                                    int first, int channels, int common_average,
                                    const int32_t *gain, int sections, const int32_t *coefficients)

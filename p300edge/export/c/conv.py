@@ -105,7 +105,9 @@ def _choose_tile(y: Shape, runs: int, words: int, wide: bool, shares: bool) -> t
         halves = 2 if shares and tile.outputs == 1 else 1
         loads = 3 * (tile.positions + halves - 1) + (1 if wide else 3) * tile.outputs * halves
         word = loads + 2 * sums * halves
-        unroll = _largest_divisor(words, min(8, (128 if wide else 48) // word))
+        unroll = _largest_divisor(
+            words, min(8, (128 if y.samples >= _WIDE_MIN_POSITIONS else 48) // word)
+        )
         loop = 0 if unroll == words else 5 / unroll
         each = runs // halves * words * (word + loop) + 5 * sums + 3 * tile.outputs + 12
         covered = round_up(y.channels, tile.outputs) * round_up(y.samples, tile.positions)

@@ -38,8 +38,9 @@ P300EDGE_INLINE void transpose_block(const int8_t *from, int8_t *to)
     for (int c = 0; c < 8; c++) {
         __builtin_memcpy(&rows[c], from + P300EDGE_MIN(c, CHANNELS - 1) * SAMPLES, BLOCK);
 #if BLOCK == 64 /* deals the samples out so that each vector ends up in order, to be stored whole */
-        rows[c] = (vector)__builtin_shufflevector((pairs)rows[c], (pairs)rows[c], EVERY_FOURTH(0),
-                                                  EVERY_FOURTH(1), EVERY_FOURTH(2), EVERY_FOURTH(3));
+        const pairs row = (pairs)rows[c];
+        rows[c] = (vector)__builtin_shufflevector(row, row, EVERY_FOURTH(0), EVERY_FOURTH(1),
+                                                  EVERY_FOURTH(2), EVERY_FOURTH(3));
         __asm__("" : "+v"(rows[c]));
 #endif
     }

@@ -66,7 +66,7 @@ def write_sources(
 
 def _arguments(steps: Sequence[Step], arena: Arena) -> Iterator[list[str]]:
     """Of each step's kernel, after its layer."""
-    records = 0
+    words = 0
     for i, step in enumerate(steps):
         places = [arena.address(view) for view in (*step.inputs, step.output)]
         places += [arena.scratch[i]] if i in arena.scratch else []
@@ -74,10 +74,10 @@ def _arguments(steps: Sequence[Step], arena: Arena) -> Iterator[list[str]]:
         if step.weight is not None:
             arguments.append(f"weights->weight{i}")
         if len(step.rescale):
-            arguments.append(f"weights->rescale + {records} * P300EDGE_RECORD")
+            arguments.append(f"&weights->rescale[{words}]")
         if step.kernel != "copy":
             arguments.append("NULL" if step.table is None else f"weights->table{i}")
-        records += len(step.rescale)
+        words += step.rescale.size
         yield arguments
 
 

@@ -44,7 +44,8 @@ P300EDGE_INLINE void p300edge_look_up(int8_t *x, int count, const int8_t *table)
         const __m512i q = _mm512_maskz_loadu_epi8(mask, x);
         const __m512i below = _mm512_permutex2var_epi8(quarters[0], q, quarters[1]);
         const __m512i above = _mm512_permutex2var_epi8(quarters[2], q, quarters[3]);
-        _mm512_mask_storeu_epi8(x, mask, _mm512_mask_mov_epi8(above, _mm512_movepi8_mask(q), below));
+        const __m512i found = _mm512_mask_mov_epi8(above, _mm512_movepi8_mask(q), below);
+        _mm512_mask_storeu_epi8(x, mask, found);
     }
 }
 

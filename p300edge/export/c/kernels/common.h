@@ -9,6 +9,8 @@
 
 #include <stdint.h>
 
+typedef char p300edge_needs_a_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
+
 /* Define P300EDGE_PORTABLE to build the plain twin of every kernel. The results are the same. */
 #if defined(__GNUC__) && !defined(P300EDGE_PORTABLE)
 #if defined(__AVX2__) || defined(__ARM_NEON)

@@ -102,7 +102,8 @@ P300EDGE_INLINE void p300edge_conv_held(const p300edge_conv_layer *layer, const 
                                         const int8_t *table)
 {
     const int words = layer->words, tile = layer->tile_outputs, is_full = words == 4;
-    const int8_t *volatile next_x = x, *volatile const last_y = y + layer->positions * layer->outputs;
+    const int8_t *volatile next_x = x;
+    const int8_t *volatile const last_y = y + layer->positions * layer->outputs;
     const int8_t *volatile const first_weight = weights, *volatile const its_table = table;
     const int8_t *volatile const last_weight = weights + 8 * words * layer->outputs;
     const int32_t *volatile const first_record = rescale;

@@ -38,7 +38,8 @@ P300EDGE_INLINE void p300edge_conv_windows(const p300edge_conv_layer *layer, con
         for (int o = 0; o < layer->outputs; o++, record += P300EDGE_RECORD) {
             uint32_t sums[P300EDGE_PLAIN_TILE];
             P300EDGE_UNROLL
-            for (int t = 0; t < tile; t++) sums[t] = (uint32_t)(record[P300EDGE_BIAS] >> !layer->wide);
+            for (int t = 0; t < tile; t++)
+                sums[t] = (uint32_t)(record[P300EDGE_BIAS] >> !layer->wide);
             P300EDGE_ROLLED
             for (int run = 0; run < layer->runs; run++) {
                 p300edge_conv_run(layer, sums, tile, window + run * layer->run_step, weight);

@@ -32,7 +32,8 @@ P300EDGE_INLINE void p300edge_conv_runs(const p300edge_conv_layer *layer, p300ed
     const int run_bytes = layer->words * P300EDGE_GROUP_BYTES(layer);
     if (layer->runs == 2) {
         p300edge_conv_vector(layer, dots, positions, x, weight, count);
-        p300edge_conv_vector(layer, dots, positions, x + layer->run_step, weight + run_bytes, count);
+        x += layer->run_step;
+        p300edge_conv_vector(layer, dots, positions, x, weight + run_bytes, count);
         return;
     }
     P300EDGE_ROLLED
@@ -95,14 +96,14 @@ P300EDGE_INLINE void p300edge_conv_dots(const p300edge_conv_layer *layer, const 
                               rescale + P300EDGE_MIN(i * group, outputs - group) * P300EDGE_RECORD,
                               outputs, across - 1);
     P300EDGE_ROLLED
-    for (int t = tile; t <= layer->positions; t += tile, x += tile * layer->hop, y += tile * outputs)
+    for (int i = 0; i < layer->positions / tile; i++, x += tile * layer->hop, y += tile * outputs)
         p300edge_conv_positions(layer, tile, x, y, weight, records);
     if (layer->positions % tile)
         p300edge_conv_positions(layer, layer->positions % tile, x, y, weight, records);
 }
 
-/* Up to a vector of outputs at `count` positions, with an output in each lane. The sums are rescaled
- * in a loop of their own, so that those of 2 or 4 outputs fill whole vectors. */
+/* Up to a vector of outputs at `count` positions, with an output in each lane. The sums are
+ * rescaled in a loop of their own, so that those of 2 or 4 outputs fill whole vectors. */
 P300EDGE_INLINE void p300edge_conv_lanes(const p300edge_conv_layer *layer, int count,
                                          const int16_t *windows, int8_t *y, const int8_t *weight,
                                          const int32_t *rescale)

@@ -83,7 +83,9 @@ P300EDGE_INLINE uint32_t p300edge_smlad_twice(p300edge_words x, p300edge_words w
 P300EDGE_INLINE int32_t p300edge_scale(uint32_t sum, p300edge_words multiplier_and_half)
 {
     uint32_t y;
-    __asm__ volatile("add %0, %1, %2, asr #31" : "=r"(y) : "r"(multiplier_and_half.second), "r"(sum));
+    __asm__ volatile("add %0, %1, %2, asr #31"
+                     : "=r"(y)
+                     : "r"(multiplier_and_half.second), "r"(sum));
     __asm__ volatile("smmlar %0, %1, %2, %3"
                      : "=r"(y)
                      : "r"(sum), "r"(multiplier_and_half.first), "r"(y));

@@ -20,7 +20,8 @@ P300EDGE_INLINE void p300edge_transpose(p300edge_lanes *columns, const void *con
     for (int i = 0; i < 4; i++) words[i] = vreinterpretq_s32_s8(vld1q_s8((const int8_t *)rows[i]));
     const int32x4x2_t even = vzipq_s32(words[0], words[2]), odd = vzipq_s32(words[1], words[3]);
     P300EDGE_UNROLL
-    for (int k = 0; k < 4; k++) columns[k] = vzipq_s32(even.val[k >> 1], odd.val[k >> 1]).val[k & 1];
+    for (int k = 0; k < 4; k++)
+        columns[k] = vzipq_s32(even.val[k >> 1], odd.val[k >> 1]).val[k & 1];
 }
 
 P300EDGE_INLINE p300edge_lanes p300edge_load_lanes(const int8_t *x)
@@ -133,8 +134,10 @@ P300EDGE_INLINE void p300edge_look_up_vector(int8_t *x, const int8_t *table)
     const uint8x16_t q = vreinterpretq_u8_s8(vld1q_s8(x));
     int8x16_t found = vdupq_n_s8(0);
     P300EDGE_UNROLL
-    for (int first = -128; first < 128; first += 64)
-        found = vqtbx4q_s8(found, vld1q_s8_x4(table + first), vsubq_u8(q, vdupq_n_u8((uint8_t)first)));
+    for (int first = -128; first < 128; first += 64) {
+        const uint8x16_t index = vsubq_u8(q, vdupq_n_u8((uint8_t)first));
+        found = vqtbx4q_s8(found, vld1q_s8_x4(table + first), index);
+    }
     vst1q_s8(x, found);
 }
 #endif

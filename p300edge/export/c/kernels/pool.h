@@ -17,7 +17,8 @@ P300EDGE_INLINE int32_t p300edge_average(const p300edge_pool_layer *layer, int32
 {
     const int size = layer->size;
     if (size == 1) return total;
-    if (!(size & (size - 1))) return (total + (size >> 1) + (total >> 31)) * layer->reciprocal >> 24;
+    if (!(size & (size - 1)))
+        return (total + (size >> 1) + (total >> 31)) * layer->reciprocal >> 24;
     const int32_t magnitude = (total < 0 ? -total : total) + (size >> 1);
     int32_t q = (int32_t)((uint32_t)magnitude * (uint32_t)layer->reciprocal >> 24);
     q += magnitude - q * size >= size; /* the estimate is one short at most */

@@ -1,0 +1,133 @@
+"""Graphs that reach the corners of the C kernels, which random graphs seldom do."""
+
+from functools import cache
+
+import numpy as np
+
+from p300edge.runtime.graph import Graph
+from p300edge.runtime.ops import AvgPool, Concat, Crop, MaxPool, QuantConv
+from p300edge.runtime.reference import ReferenceEngine
+from tests.random_graphs import GraphBuilder, random_graph, random_inputs
+
+
+def _builder(channels, samples):
+    return GraphBuilder(np.random.default_rng(channels * 1000 + samples), channels, samples)
+
+
+def _ending_here(build):
+    return Graph(build.shapes[0], tuple(build.nodes), tuple(build.scales))
+
+
+def windows_that_overlap_by_half():
+    build = _builder(8, 206)
+    x = build.activation(build.conv(0, 1, 16, stride=8, pad=(4, 4)), "tanh")
+    return build.finish(build.conv(x, 1, 6, stride=3, pad=(1, 2)))
+
+
+def short_windows_of_every_size():
+    build, x = _builder(15, 139), 0
+    for outputs, function in (
+        (11, "elu"),
+        (8, None),
+        (4, "tanh"),
+        (2, None),
+        (3, None),
+        (16, None),
+    ):
+        x = build.conv(x, outputs, 1)
+        x = build.activation(x, function) if function else x
+    return build.finish(build.activation(build.conv(x, 4, 1, stride=2), "relu"))
+
+
+def long_depthwise_filters_and_pools():
+    build = _builder(3, 150)
+    x = build.activation(build.conv(0, 9, 67, depthwise=True, pad=(33, 33)), "elu")
+    x = build.conv(build.node(AvgPool(4, 2), x), 9, 52, depthwise=True, stride=2, pad=(25, 26))
+    x = build.conv(build.node(MaxPool(2, 1), x), 9, 16, depthwise=True, stride=3, pad=(20, 20))
+    return build.finish(build.node(AvgPool(19, 1), x))
+
+
+def weights_too_many_to_widen():
+    build = _builder(37, 21)
+    x = build.activation(build.conv(0, 35, 5, pad=(2, 2)), "elu")
+    return build.finish(build.conv(x, 37, build.shapes[x].samples))
+
+
+def tensors_with_several_readers():
+    build = _builder(5, 40)
+    middle = build.node(Crop(7, 30), 0)
+    padded = build.conv(middle, 5, 7, pad=(3, 3), scale=build.scales[0])
+    early = build.node(Crop(0, 23), 0)
+    both = build.add(early, build.node(Crop(1, 24), 0))
+    doubled = build.add(both, both)
+    x = build.node(Concat(), padded, early, padded)
+    x = build.conv(build.node(Crop(2, 20), x), 5, 3, pad=(4, 3))
+    return build.finish(build.add(x, doubled))
+
+
+def taps_that_meet_only_padding():
+    build = _builder(6, 3)
+    x = build.conv(0, 7, 4, dilation=2, pad=(6, 0))
+    x = build.conv(x, 7, 9, depthwise=True, dilation=2, pad=(5, 11))
+    return build.finish(build.conv(x, 2, 1, stride=9, pad=(7, 11)))
+
+
+def _scaled_by(factor, depthwise):
+    """The logit is the input times the factor, so a rounding error is not averaged away."""
+    build = _builder(1, 1)
+    one = np.ones((1, 1, 1), np.int8)
+    op = QuantConv(
+        weight=one,
+        bias=np.zeros(1, np.int32),
+        weight_scale=np.float32([factor]),
+        depthwise=depthwise,
+    )
+    build.scales[0] = 1.0
+    build.node(op, 0, scale=1.0)
+    return _ending_here(build)
+
+
+def _averaged(size, filtered):
+    build = _builder(1, size)
+    build.node(AvgPool(size, size), build.conv(0, 1, 1, depthwise=True) if filtered else 0)
+    return _ending_here(build)
+
+
+def sum_near_the_accumulator_limit():
+    build = _builder(64, 90)
+    op = QuantConv(
+        weight=np.full((1, 64, 90), -127, np.int8),
+        bias=np.int32([2**30 - 1 - 128 * 127 * 64 * 90]),
+        weight_scale=np.float32([1.3 * 2**-24]),
+    )
+    build.node(op, 0)
+    return _ending_here(build)
+
+
+CORNERS = {
+    make.__name__: make
+    for make in (
+        *(windows_that_overlap_by_half, short_windows_of_every_size),
+        *(long_depthwise_filters_and_pools, weights_too_many_to_widen),
+        *(tensors_with_several_readers, taps_that_meet_only_padding),
+        sum_near_the_accumulator_limit,
+    )
+}
+ROUNDING = {
+    "ties_of_a_convolution": lambda: _scaled_by(0.25, False),
+    "ties_of_a_depthwise_one": lambda: _scaled_by(0.375, True),
+    "ties_of_a_pool_of_4": lambda: _averaged(4, False),
+    "ties_of_a_pool_of_6": lambda: _averaged(6, False),
+    "ties_of_a_fused_pool": lambda: _averaged(6, True),
+}
+
+
+@cache
+def case(name):
+    """For a name above or a random graph's seed: the graph, inputs, and the reference's logits."""
+    graph = random_graph(name) if isinstance(name, int) else (CORNERS | ROUNDING)[name]()
+    if graph.input_shape == (1, 1):
+        epochs = np.arange(-128, 128).astype(np.int8).reshape(-1, 1, 1)
+    else:
+        epochs = random_inputs(graph.input_shape, 200 if name in ROUNDING else 19)
+    return graph, epochs, ReferenceEngine(graph)(epochs)

@@ -1,0 +1,64 @@
+"""Every kernel, by every compiler, gives the reference's logits."""
+
+import numpy as np
+import pytest
+
+from p300edge.firmware_bridge.simulator import Simulator
+from tests.c_graphs import CORNERS, ROUNDING, case
+from tests.c_programs import cpu_has, gcc_linker, write_graph
+
+NAMED = [*CORNERS, *ROUNDING]
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_the_named_cases_tell_inputs_apart(name):
+    assert len(np.unique(case(name)[2])) >= 3
+
+
+@pytest.mark.parametrize(
+    ("core", "name"),
+    [
+        *(("cortex-m4", name) for name in (*NAMED, *range(20))),
+        *(("cortex-m0plus", name) for name in (*NAMED, *range(20, 26))),
+        *(("cortex-m3", name) for name in ("ties_of_a_convolution", 26, 27)),
+        *(("cortex-m7", name) for name in (28, 29)),
+        *(("cortex-m33", name) for name in (30, 31)),
+    ],
+)
+def test_a_cortex_m_gives_the_reference_logits(tmp_path, core, name):
+    graph, epochs, logits = case(name)
+    np.testing.assert_array_equal(Simulator(write_graph(tmp_path, graph), core)(epochs), logits)
+
+
+@pytest.mark.parametrize("level", ["-O0", "-Os", "-O2"])
+@pytest.mark.parametrize("core", ["cortex-m4", "cortex-m0plus"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("windows_that_overlap_by_half", "short_windows_of_every_size"),
+        *("long_depthwise_filters_and_pools", "tensors_with_several_readers"),
+    ],
+)
+def test_arm_gcc_builds_it_without_a_library_or_a_warning(tmp_path, system_tool, name, core, level):
+    graph, epochs, logits = case(name)
+    linker = gcc_linker(system_tool("arm-none-eabi-gcc"), level)
+    simulator = Simulator(write_graph(tmp_path, graph), core, linker=linker)
+    np.testing.assert_array_equal(simulator(epochs[::4]), logits[::4])
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        *((("-DP300EDGE_PORTABLE",), name) for name in (*CORNERS, *range(32, 40))),
+        *((("-mavx2",), name) for name in (*CORNERS, 40, 41)),
+        (("-mavx512vl", "-mavx512vnni", "-mavx512vbmi"), "windows_that_overlap_by_half"),
+    ],
+)
+def test_the_sanitizers_find_nothing(tmp_path, sanitized, flags, name):
+    if not all(cpu_has(flag[2:]) for flag in flags if flag.startswith("-m")):
+        pytest.skip(f"this processor cannot run {flags}")
+    graph, epochs, expected = case(name)
+    blob = (write_graph(tmp_path, graph) / "weights.bin").read_bytes()
+    statuses, logits = sanitized(tmp_path, *flags)([blob] * len(epochs), epochs)
+    assert not statuses.any()
+    np.testing.assert_array_equal(logits, expected)

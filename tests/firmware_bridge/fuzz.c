@@ -184,8 +184,8 @@ static void fuzz_stream(void)
     begin(START), send(30);
     load_table(LOAD_CODES, 2, symbols * width, codes);
     load_table(LOAD_PRIOR, 4, symbols + 1, below(2));
-    begin(SPELL), put(2, symbols), put(2, width), put(2, below(4)), put(4, below(2) * below(1100000));
-    put(4, below(2) * edgy()), put(1, any()), send(30);
+    begin(SPELL), put(2, symbols), put(2, width), put(2, below(4));
+    put(4, below(2) * below(1100000)), put(4, below(2) * edgy()), put(1, any()), send(30);
     for (int n = below(80); n--;) {
         const uint32_t now = p300_stream_now(&bridge->stream);
         if (below(marks)) {

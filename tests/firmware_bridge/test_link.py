@@ -135,3 +135,14 @@ def test_a_reset_at_any_request_of_an_upload_is_survived(board, wearers, moment)
         side = "sent" if moment == "in the request" else "received"
         assert link_to(Tampered(board, **{side: reset}), new).upload()
         assert runs(board, new)
+
+
+@pytest.mark.parametrize(("uploaded_to", "in_force"), [(0, 1), (2, 0)])
+def test_a_version_1_slot_counts_only_for_the_firmware_that_took_it(
+    reference_elf, wearers, uploaded_to, in_force
+):
+    image, blob = read_image(reference_elf), blob_of(wearers[1])
+    record = b"P3S1" + struct.pack("<I", 7) + blob[16:20] + blob_of(wearers[uploaded_to])[16:20]
+    slot = blob + bytes(-len(blob) % 32) + record + struct.pack("<I", zlib.crc32(record))
+    memory = (*image.memory, (image.symbols["slots"].address, slot))
+    assert runs(EmulatedBoard(replace(image, memory=memory), "cortex-m4"), wearers[in_force])

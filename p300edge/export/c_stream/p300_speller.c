@@ -39,7 +39,9 @@ int p300_speller_init(p300_speller *speller, const p300_speller_rules *rules, in
     uint32_t distinct = 0;
     if (rules->symbols < 2 || rules->symbols > P300_MAX_SYMBOLS) return 0;
     if (rules->repetitions < 1 || rules->confidence_ppm >= P300_MILLION) return 0;
-    for (uint32_t i = 0; i < entries; i++) distinct += !p300_holds(rules->codes, i, rules->codes[i]);
+    for (uint32_t i = 0; i < entries; i++) {
+        distinct += !p300_holds(rules->codes, i, rules->codes[i]);
+    }
     if (distinct < 2 || distinct * rules->repetitions > P300_MAX_FLASHES) return 0;
     speller->rules = rules;
     speller->sums = sums;
@@ -89,7 +91,7 @@ static uint32_t p300_share_ppm(uint32_t part, uint64_t whole)
     return share;
 }
 
-/* Gives the decision as it stands if it names a symbol or is `final_one`; returns whether it did. */
+/* Gives the decision as it stands if it names a symbol or is `final_one`, and says if it did. */
 static int p300_decide(const p300_speller *speller, int final_one, p300_decision *decision)
 {
     const int symbols = speller->rules->symbols;
@@ -140,7 +142,9 @@ static int p300_weigh(p300_speller *speller, const p300_flash *flash, p300_decis
         const uint16_t *codes = rules->codes;
         speller->used++;
         for (int s = 0; s < rules->symbols; s++, codes += rules->codes_per_symbol) {
-            if (p300_holds(codes, rules->codes_per_symbol, flash->code)) speller->sums[s] += evidence;
+            if (p300_holds(codes, rules->codes_per_symbol, flash->code)) {
+                speller->sums[s] += evidence;
+            }
         }
     }
     /* A strong prior must not decide before there is a repetition's worth of evidence. */
@@ -153,10 +157,9 @@ static int p300_weigh(p300_speller *speller, const p300_flash *flash, p300_decis
 int p300_speller_add(p300_speller *speller, const p300_flash *flash, p300_decision *decision)
 {
     const p300_speller_rules *rules = speller->rules;
+    const uint32_t entries = (uint32_t)rules->symbols * rules->codes_per_symbol;
     int given = 0;
-    if (!p300_holds(rules->codes, (uint32_t)rules->symbols * rules->codes_per_symbol, flash->code)) {
-        return 0;
-    }
+    if (!p300_holds(rules->codes, entries, flash->code)) return 0;
     const uint32_t pause = speller->flashes ? flash->onset - speller->last_onset : 0;
     if (pause <= INT32_MAX) { /* else its marker came out of order */
         if (rules->pause_samples && pause > rules->pause_samples) {

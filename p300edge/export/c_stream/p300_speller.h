@@ -56,8 +56,8 @@ extern "C" {
 void p300_matrix_codes(uint16_t *codes, int rows, int columns, int columns_first);
 
 /* `sums` has room for rules->symbols values; it and the rules must stay in place. Returns 0 unless
- * there are 2 to @MAX_SYMBOLS@ symbols, 2 codes or more, 1 to @MAX_FLASHES@ flashes in a selection and a
- * confidence below a million. */
+ * there are 2 to @MAX_SYMBOLS@ symbols, 2 codes or more, 1 to @MAX_FLASHES@ flashes in a
+ * selection and a confidence below a million. */
 int p300_speller_init(p300_speller *speller, const p300_speller_rules *rules, int32_t *sums);
 
 /* Takes the next flash, and returns whether there is a decision: one for each selection. Flashes

@@ -191,7 +191,7 @@ static int p300_take(p300_stream *stream, int32_t needed, p300_flash *flash)
     return 1;
 }
 
-/* How many of an epoch's samples have left the ring, when `age` samples have come since its onset. */
+/* How many of an epoch's samples have left the ring, `age` samples after its onset. */
 static int32_t p300_lost(int32_t age)
 {
     const int32_t history = P300_RING_ROWS - 1;

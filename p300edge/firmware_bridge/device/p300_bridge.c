@@ -3,7 +3,8 @@
 
 #include "p300_selftest.h"
 
-enum { P300_PROTOCOL_VERSION = @PROTOCOL_VERSION@, P300_IS_REPLY = @IS_REPLY@, P300_NAME_BYTES = 40 };
+enum { P300_PROTOCOL_VERSION = @PROTOCOL_VERSION@, P300_IS_REPLY = @IS_REPLY@ };
+enum { P300_NAME_BYTES = 40 };
 
 /* Beside the values of p300_status. */
 enum {

@@ -62,7 +62,8 @@ static void p300_program(p300_store *store, uint32_t offset, uint32_t count)
     if (store->board->program) {
         store->board->program(p300_spare(store) + offset, store->block);
     } else {
-        for (int i = 0; i < P300_BLOCK_BYTES; i++) p300_spare(store)[offset + i] = block[i];
+        uint8_t *to = p300_spare(store) + offset;
+        for (int i = 0; i < P300_BLOCK_BYTES; i++) to[i] = block[i];
     }
 }
 

@@ -1,0 +1,1 @@
+"""The published speed figures: their cases, measurement, tables and chart."""

@@ -16,10 +16,10 @@ from p300edge.benchmarks.evaluation.subjects import Subjects, reject_artefacts
 from p300edge.benchmarks.evaluation.sweep import run_sweep
 from p300edge.benchmarks.metrics import PAUSE_S
 from p300edge.data.read import require_labels
-from p300edge.data.recording import Recording
+from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
-from p300edge.train.fit import plan_front_end
+from p300edge.train.front_end import plan_front_end
 from p300edge.train.settings import TrainSettings
 
 _WITHIN = Protocol()
@@ -66,7 +66,7 @@ def evaluate_models(
         if amount is not None and not 0 < amount < math.inf:
             raise P300EdgeError(f"the {name} is {amount:g}; give a positive number")
 
-    labelled = {subject: _labelled(own, note) for subject, own in subjects.items()}
+    labelled = _labelled(subjects, note)
     first = next(iter(labelled.values()))
     span = max(plan_front_end(first, settings).span for settings in models.values())
     if reject_uv is not None:
@@ -105,11 +105,17 @@ def evaluate_models(
     return Evaluation(protocol, figures, compare_models(figures))
 
 
-def _labelled(recordings: Sequence[Recording], note: Callable[[str], None]) -> list[Recording]:
-    labelled = require_labels(recordings)
-    for name in sorted({r.name for r in recordings} - {r.name for r in labelled}):
-        note(f"{name} has no labels, so it is left out")
-    return labelled
+def _labelled(subjects: Mapping[str, Sequence[Recording]], note: Callable[[str], None]) -> Subjects:
+    recordings = [recording for own in subjects.values() for recording in own]
+    require_labels(recordings)
+    blank = [r for r in recordings if (r.flashes.label == UNKNOWN).all()]
+    for recording in blank:
+        note(f"{recording.name} has no labels, so it is left out")
+    return {
+        subject: require_labels(own)
+        for subject, own in subjects.items()
+        if any(recording not in blank for recording in own)
+    }
 
 
 def _without_artefacts(

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from p300edge.data.filtering import float_epochs, int8_epochs
-from p300edge.data.frontend_design import scale_front_end
 from p300edge.data.recording import Recording
 from p300edge.quantize.macs import published_macs
 from p300edge.quantize.quantizer import quantize_model
@@ -24,8 +23,8 @@ from p300edge.train.checkpoint import Checkpoint
 from p300edge.train.classical.catalog import DETECTORS
 from p300edge.train.classical.fit import fit_detector
 from p300edge.train.determinism import one_thread
-from p300edge.train.epochs import suited_to
 from p300edge.train.fit import fit
+from p300edge.train.front_end import for_wearer, suited_to
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.network import architecture_of, network_logits
 from p300edge.train.settings import TrainSettings
@@ -64,9 +63,9 @@ class Scorer:
         return self.calibration.slope * logits + self.calibration.offset
 
     def scaled_to(self, recordings: Sequence[Recording]) -> Scorer:
-        """For a new wearer. No label is read."""
-        suited = [suited_to(self.front_end, recording) for recording in recordings]
-        return replace(self, front_end=scale_front_end(self.front_end, suited))
+        """For a new wearer. No label is read. A channel that was flat in training stays out."""
+        gain = for_wearer(self.front_end, recordings).gain * (self.front_end.gain > 0)
+        return replace(self, front_end=replace(self.front_end, gain=gain))
 
 
 def check_model(settings: TrainSettings) -> None:

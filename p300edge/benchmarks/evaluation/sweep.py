@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing
@@ -91,7 +92,8 @@ def _on_cluster(waiting: Sequence[tuple[int, Job]], address: str) -> Generator[_
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
             "and give the address that it prints"
         ) from error
-    with client:
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
         queue, running = iter(waiting), distributed.as_completed(loop=client.loop)
         try:
             while True:

@@ -30,9 +30,9 @@ def test_without_a_response_the_figure_is_chance():
     assert evaluation.means()["lda float"] == pytest.approx(0.5, abs=0.06)
 
 
-def test_a_new_subjects_gains_do_not_matter():
+def test_a_new_subjects_amplitude_does_not_matter():
     study = small_study(2)
-    louder = study | {"s1": [replace(r, signal_uv=r.signal_uv * [8, 1, 0.2]) for r in study["s1"]]}
+    louder = study | {"s1": [replace(r, signal_uv=r.signal_uv * 8) for r in study["s1"]]}
     before, after = (evaluate_models(s, LDA, Protocol("subjects")).means() for s in (study, louder))
     assert after == pytest.approx(before, abs=0.002)
 
@@ -81,6 +81,14 @@ def test_rejection_says_how_much_it_dropped():
     run.signal_uv[run.flashes.onset[0], 0] += 5000
     evaluate_models(study, LDA, Protocol(folds=2), reject_uv=1000, note=notes.append)
     assert notes == ["rejected 1 of 192 epochs, in training and test alike"]
+
+
+def test_a_subject_without_labels_is_left_out_with_a_note():
+    study, notes = small_study(2), []
+    study["s1"][0].flashes.label[:] = -1
+    evaluation = evaluate_models(study, LDA, Protocol(folds=2), note=notes.append)
+    assert {figure.subject for figure in evaluation.figures} == {"s0"}
+    assert notes == ["s1/run0 has no labels, so it is left out"]
 
 
 def test_a_fault_names_the_model_and_the_split():

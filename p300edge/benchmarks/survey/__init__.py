@@ -1,0 +1,1 @@
+"""The tables of `docs/models.md`: `python -m p300edge.benchmarks.survey`."""

@@ -8,7 +8,6 @@ The signal is noise of the calibration's size, with timestamps and eight markers
 from __future__ import annotations
 
 import argparse
-import statistics
 import subprocess
 import sys
 import time
@@ -28,10 +27,10 @@ _FLASHES_PER_S = 8
 _NOISE_ROWS = 4096
 _LOAD = """
 import sys, time, numpy
-start = time.perf_counter()
+wall, cpu = time.perf_counter(), time.thread_time()
 from p300edge.runtime import Detector
 Detector.load(sys.argv[1], sys.argv[2])
-print(time.perf_counter() - start)
+print(time.perf_counter() - wall, time.thread_time() - cpu)
 """
 
 
@@ -62,10 +61,12 @@ class Headset:
                 self.flashes += 1
 
 
-def load_ms(path: Path, engine: str, runs: int = 11) -> float:
-    """The median time to import the runtime and load a detector, in new processes, after NumPy."""
+def load_ms(path: Path, engine: str, runs: int = 11) -> tuple[float, float]:
+    """Median wall and CPU time to import and load a detector, in new processes, after NumPy."""
     command = [sys.executable, "-c", _LOAD, str(path), engine]
-    return 1000 * statistics.median(float(subprocess.check_output(command)) for _ in range(runs))
+    seconds = np.array([subprocess.check_output(command).split() for _ in range(runs)], float)
+    wall_ms, cpu_ms = 1000 * np.median(seconds, axis=0)
+    return wall_ms, cpu_ms
 
 
 def core_share(bundle: Bundle, engine: str, chunk_rows: int, seconds: float = 120) -> float:
@@ -87,7 +88,8 @@ def report(path: Path, engine: str, hours: int) -> None:
     print(f"{host.name}, Python {host.python}, NumPy {host.numpy}")
     channels, rate_hz = len(bundle.front_end.channels), bundle.front_end.rate_hz
     print(f"{bundle.model}, {channels} channels at {rate_hz:g} Hz, {engine} engine")
-    print(f"import and load: {load_ms(path, engine):.1f} ms")
+    wall_ms, cpu_ms = load_ms(path, engine)
+    print(f"import and load: {wall_ms:.1f} ms, with {cpu_ms:.1f} ms of CPU time")
     for rows in (1, 12, 64):
         print(f"chunks of {rows}: {core_share(bundle, engine, rows):.2%} of a core")
     headset = Headset(bundle, engine, 64)

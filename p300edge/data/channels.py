@@ -20,14 +20,16 @@ _TRIGGER = re.compile(
     r"status|annotations?|labels?|class|condition|flash|flashing|target|code|ttl)\b"
 )
 _NOT_EEG = re.compile(
-    r"(?:aux|eog|ecg|ekg|emg|accel|gyro|counter|battery|timestamp)|"
+    r"aux|eog|ecg|ekg|emg|accel|gyro|counter|battery|timestamp|"
     r"\b(?:acc[xyz]?|[ag][xyz]|gyr[xyz]?|mag[xyz]?|magnetometer|quaternion|imu|motion|ppg|gsr|eda|"
-    r"resp|respiration|temp|temperature|plet|pleth|pulse|hr|sp ?o 2|erg|photo|photodiode|light|"
-    r"audio|eye|loc|roc|analog|digital|dig|dio|other|misc|unused|not used|count|cnt|index|idx|"
-    r"id|sample|samples|packet|package|pkg|seq|sequence|frame|row|unnamed|time|date|epoch|trial|"
-    r"block|run|session|subject|selection|phase|batt?|valid|validation|quality|cq|eq|hsi|"
-    r"impedance|imp|interpolated|rssi|delta|theta|alpha|beta|gamma|pow|ref|gnd|drl|cms|bip|"
-    r"notes?|comments?|duration|sampling|rate|fs)\b|^[xyz]$|^dt$"
+    r"resp|respiration|temperature|plet|pleth|sp ?o 2|photo|photodiode|audio|analog|digital|dig|"
+    r"dio|other|misc|unused|not used|index|idx|samples?|packet|package|pkg|unnamed|time|date|"
+    r"validation|quality|impedance|interpolated|rssi|duration|sampling)\b"
+)
+_PROBABLY_NOT_EEG = re.compile(
+    r"\b(?:temp|pulse|hr|erg|light|eye|loc|roc|count|cnt|id|seq|sequence|frame|row|epoch|trial|"
+    r"block|run|session|subject|selection|phase|batt?|valid|cq|eq|hsi|imp|delta|theta|alpha|beta|"
+    r"gamma|pow|gnd|drl|cms|bip|notes?|comments?|rate|fs)\b|^(?:eeg )?ref\b|^(?:[xyz]|dt)$"
 )
 
 
@@ -51,11 +53,12 @@ def is_electrode(name: str) -> bool:
 
 
 def is_trigger(name: str) -> bool:
-    return bool(_TRIGGER.search(name_words(name)))
+    words = name_words(name)
+    return bool(_TRIGGER.search(words)) and "duration" not in words
 
 
 def could_be_eeg(name: str) -> bool:
-    return is_electrode(name) or not (is_trigger(name) or _NOT_EEG.search(name_words(name)))
+    return is_electrode(name) or not (_plainly_other(name) or _probably_other(name))
 
 
 def eeg_channels(names: Sequence[str], not_eeg: Sequence[int]) -> tuple[list[int], str]:
@@ -69,9 +72,12 @@ def eeg_channels(names: Sequence[str], not_eeg: Sequence[int]) -> tuple[list[int
             "if one is, name it with --channels"
         )
     unusual = [names[i] for i in found if not is_electrode(names[i])]
-    if 0 < len(unusual) <= len(found) / 2:
-        return found, f"taking {describe_names(unusual)} for EEG too; --channels says otherwise"
-    return found, ""
+    doubtful = [name for i, name in enumerate(names) if i not in found and _probably_other(name)]
+    guesses = [f"taking {describe_names(unusual)} for EEG too"] * (
+        0 < len(unusual) <= len(found) / 2
+    )
+    guesses += [f"not taking {describe_names(doubtful)} for EEG"] * bool(doubtful)
+    return found, f"{', and '.join(guesses)}; --channels says otherwise" if guesses else ""
 
 
 def find_channels(
@@ -106,6 +112,14 @@ def find_channels(
 def describe_names(names: Sequence[str], most: int = 16) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(name[:40] for name in names[:most]) + more
+
+
+def _plainly_other(name: str) -> bool:
+    return is_trigger(name) or bool(_NOT_EEG.search(name_words(name)))
+
+
+def _probably_other(name: str) -> bool:
+    return not _plainly_other(name) and bool(_PROBABLY_NOT_EEG.search(name_words(name)))
 
 
 def _find(name: str, names: Sequence[str]) -> int | None:

@@ -38,8 +38,11 @@ def choose_classes(counts: Counts, options: ReadOptions) -> Classes:
     target, nontarget = _named(options.target, counts), _named(options.nontarget, counts)
     both = [marker for marker in target if marker in nontarget]
     if options.markers_from_model:
-        fits = not both and _fits(counts, target, nontarget)
-        return Classes(target, nontarget) if fits else _by_convention(counts)
+        if both or not _fits(counts, target, nontarget):
+            return _by_convention(counts)
+        swapped = sum(map(counts.__getitem__, target)) > sum(map(counts.__getitem__, nontarget)) > 0
+        note = "by the model's markers most flashes are targets; check --target and --nontarget"
+        return Classes(target, nontarget, note=note if swapped else "")
     if both:
         raise P300EdgeError(
             f"marker {describe_markers(both)} is given for both --target and --nontarget; "

@@ -209,7 +209,7 @@ def _read_runs(
 ) -> list[tuple[Recording, Events]]:
     _check(options)
     runs = []
-    with _naming(str(source.path)), read_contents(source.path) as every_run:
+    with _naming(str(source.path)), read_contents(source.path, options.rate_hz) as every_run:
         wanted = [run for run in every_run if source.run.casefold() in ("", run.run.casefold())]
         if not wanted:
             has = describe_markers(run.run for run in every_run if run.run) or "only one"

@@ -33,13 +33,10 @@ def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
         return (), ""
     targets = flashes[flashes.label == 1]
     sets = [set(targets.code[targets.selection == s]) for s in np.unique(targets.selection)]
-    if codes == list(range(1, 13)) and all(
-        len({code > 6 for code in shown}) == len(shown) for shown in sets
-    ):
-        if not sets or any(len(shown) == 2 for shown in sets):
-            return USUAL_LAYOUT, (
-                "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as columns"
-            )
+    crossing = all(len({code > 6 for code in shown}) == len(shown) for shown in sets)
+    if codes == list(range(1, 13)) and crossing and max(map(len, sets), default=2) == 2:
+        note = "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as columns"
+        return USUAL_LAYOUT, note
     items = tuple((str(code), (code,)) for code in codes)
     if not sets:
         return items, "it gives no layout; taking each code for one item"

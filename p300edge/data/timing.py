@@ -99,8 +99,9 @@ def counter_gaps(counter: np.ndarray) -> np.ndarray:
 def _rough_period(times: np.ndarray) -> float:
     for lag in (_WINDOW, 16 * _WINDOW):  # the second for times in whole seconds
         lag = max(1, min(lag, len(times) // 4))
-        if period := float(np.median(times[lag:] - times[:-lag])) / lag:
-            return period
+        spans = times[lag:] - times[:-lag]
+        if np.mean(spans > 0) > 0.7:
+            return float(np.median(spans)) / lag
     return 0.0
 
 

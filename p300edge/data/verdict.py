@@ -192,6 +192,7 @@ def _early_steps(recording: Recording, most: int) -> tuple[np.ndarray, np.ndarra
     inside = (flashes.onset + start >= 0) & (flashes.onset + stop <= len(recording.signal_uv))
     chosen = np.flatnonzero(inside & (flashes.label != UNKNOWN))[:most]
     windows = recording.signal_uv[flashes.onset[chosen, None] + np.arange(start, stop)]
+    windows[~(np.abs(windows) < 1e30)] = np.nan
     length = windows.shape[1]
     steps = [
         windows[:, end - w : end].mean(axis=1, dtype=np.float64)
@@ -201,4 +202,4 @@ def _early_steps(recording: Recording, most: int) -> tuple[np.ndarray, np.ndarra
     ]
     if not steps:
         return design[:0], np.zeros((0, 0, 0))
-    return design[chosen], np.nan_to_num(np.stack(steps, axis=1), posinf=0, neginf=0)
+    return design[chosen], np.nan_to_num(np.stack(steps, axis=1))

@@ -49,7 +49,9 @@ def test_an_unusual_rate_is_not_snapped():
     assert read_clock(np.arange(3000) / 173.61).rate_hz == 173.61
 
 
-@pytest.mark.parametrize("times", [np.ones(99), -np.arange(99.0), np.full(99, np.nan)])
+@pytest.mark.parametrize(
+    "times", [np.ones(99), -np.arange(99.0), np.full(99, np.nan), np.sin(np.arange(99.0) ** 2)]
+)
 def test_times_that_do_not_advance_give_no_rate(times):
     assert read_clock(times) is None
 

@@ -57,7 +57,7 @@ def _continues(first: Path, path: Path) -> bool:
 
 
 @contextmanager
-def read_contents(path: Path) -> Iterator[list[Contents]]:
+def read_contents(path: Path, rate_hz: float | None) -> Iterator[list[Contents]]:
     """The runs of a file, whose samples are to be read inside the `with` block."""
     size = path.stat().st_size
     if not size:
@@ -72,4 +72,4 @@ def read_contents(path: Path) -> Iterator[list[Contents]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         runs = importlib.import_module(f"{__name__}.{module}").read(path)
-        yield [with_sidecars(runs[0], path)] if len(runs) == 1 else runs
+        yield [with_sidecars(runs[0], path, rate_hz)] if len(runs) == 1 else runs

@@ -21,8 +21,8 @@ _MARKER_COLUMNS = ("trial_type", "value", "event_type", "type", "marker", "descr
 _ABSENT = ("", "n/a")
 
 
-def with_sidecars(contents: Contents, path: Path) -> Contents:
-    """An events table replaces the file's own events."""
+def with_sidecars(contents: Contents, path: Path, rate_hz: float | None) -> Contents:
+    """An events table replaces the file's own events. `rate_hz` is the user's word."""
     if contents.epoch_samples:
         return contents
     if table := _beside(path, "channels.tsv"):
@@ -32,7 +32,7 @@ def with_sidecars(contents: Contents, path: Path) -> Contents:
         not_eeg = [i for i, name in enumerate(contents.names) if name in others]
         contents = replace(contents, not_eeg=[*contents.not_eeg, *not_eeg])
     if table := _beside(path, "events.tsv"):
-        events = _events(table, contents)
+        events = _events(table, contents, rate_hz or contents.rate_hz)
         if len(events):
             note = "its events are from the events.tsv beside it"
             contents = replace(contents, events=events, notes=[*contents.notes, note])
@@ -65,7 +65,7 @@ def _columns(table: Path, key: str) -> Columns:
     raise P300EdgeError(f"{table.name} beside it has no column `{key}`, which BIDS requires")
 
 
-def _events(table: Path, contents: Contents) -> Events:
+def _events(table: Path, contents: Contents, rate_hz: float | None) -> Events:
     columns = _columns(table, "onset")
     onsets_s = [parse_number(cell) for cell in columns["onset"]]
     if None in onsets_s:
@@ -75,10 +75,10 @@ def _events(table: Path, contents: Contents) -> Events:
         name: ["" if cell.casefold() in _ABSENT else cell for cell in cells]
         for name, cells in columns.items()
     }
-    clock = None if contents.rate_hz or contents.times is None else read_clock(contents.times)
-    rate_hz = contents.rate_hz or (clock.rate_hz if clock else None)
+    clock = None if rate_hz or contents.times is None else read_clock(contents.times)
+    rate_hz = rate_hz or (clock.rate_hz if clock else None)
     if not rate_hz:
-        raise P300EdgeError(f"it states no rate, so the seconds in {table.name} cannot be placed")
+        raise P300EdgeError("its sampling rate is unknown; give it with --rate")
 
     markers = _markers(columns, len(onsets_s))
     values = columns.get("value", [])

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from p300edge.data.channels import name_words
-from p300edge.data.events import Events, coded_events, join_events, level_events
+from p300edge.data.events import Events, coded_events, join_events, level_events, listed_events
 from p300edge.data.markers import class_by_word
 from p300edge.data.readers.table import FIRST_WORD
 from p300edge.data.recording import UNKNOWN
 from p300edge.data.units import parse_unit
 
-_TIME = re.compile(r"\b(?:times?|timestamps?|datetime|clock)\b|^(?:t|ts|s|ms|secs?|seconds|date)$")
+_TIME = re.compile(r"\b(?:times?|timestamps?|date|datetime|clock)\b|^(?:t|ts|s|ms|secs?|seconds)$")
 _FLAG = re.compile(r"\b(?:target|type|labels?|class|y)\b")
 _DAY_S = 86400
 
@@ -98,7 +98,14 @@ def column_events(triggers: Mapping[str, np.ndarray], words: Sequence[str] = ())
         return join_events(_named_pulses(name, triggers[name]) for name in binary)
     events = join_events(level_events(triggers[name]) for name in active)
     spelled = {str(FIRST_WORD - i): word for i, word in enumerate(words)}
-    return replace(events, marker=np.array([spelled.get(m, m) for m in events.marker], object))
+    markers = [_parts(spelled.get(marker, marker)) for marker in events.marker]
+    onsets = np.repeat(events.onset, [len(parts) for parts in markers]) if markers else ()
+    return listed_events(onsets, [part for parts in markers for part in parts])
+
+
+def _parts(cell: str) -> list[str]:
+    """OpenViBE joins the markers of one sample with colons."""
+    return cell.split(":") if re.fullmatch(r"[0-9]+(?::[0-9]+)+", cell) else [cell]
 
 
 def _named_pulses(name: str, column: np.ndarray) -> Events:

@@ -11,7 +11,7 @@ from statistics import median_low
 
 import numpy as np
 
-from p300edge.data.channels import could_be_eeg, is_position, is_trigger, name_words
+from p300edge.data.channels import could_be_eeg, is_electrode, is_position, is_trigger, name_words
 from p300edge.data.contents import Contents, Samples
 from p300edge.data.events import looks_like_trigger
 from p300edge.data.limits import MAX_CHANNELS
@@ -143,7 +143,7 @@ def _contents(
     width = table.numbers.shape[1]
     given = [split_unit(name) for name in [*header, *[""] * (width - len(header))]]
     names = [name for name, _ in given]
-    roles = [_role(table, column, names[column], len(header)) for column in range(width)]
+    roles = [_role(table, column, names[: len(header)]) for column in range(width)]
     notes = list(table.notes)
     if not header:
         if roles[-1] == "channel" and width > 2 and not table.column(width - 1).any():
@@ -181,12 +181,16 @@ def _contents(
     )
 
 
-def _role(table: Table, column: int, name: str, n_names: int) -> str:
+def _role(table: Table, column: int, header: Sequence[str]) -> str:
     """channel, time, counter, marker, input (markers, if there are no others), other or none."""
-    if is_position(name):
-        return "channel"
+    name = header[column] if column < len(header) else ""
+    # A dead or drifting channel can pass for markers or times, so a name counts for more.
+    others_named = any(map(is_trigger, header)) and any(map(is_time, header))
     values = table.column(column)
-    past_header = 0 < n_names <= column
+    has_words = column in table.exact and bool((values <= FIRST_WORD).any())
+    if is_position(name) or (others_named and is_electrode(name) and not has_words):
+        return "channel"
+    past_header = 0 < len(header) <= column
     if is_time(name):
         return "time"
     if is_trigger(name):
@@ -196,7 +200,6 @@ def _role(table: Table, column: int, name: str, n_names: int) -> str:
     head = values[:5000]
     if looks_like_counter(head):
         return "counter"
-    has_words = bool((values <= FIRST_WORD).any())
     if name and not could_be_eeg(name):
         if has_words:
             return "none"
@@ -211,8 +214,8 @@ def _role(table: Table, column: int, name: str, n_names: int) -> str:
         return "none"
     if past_header:
         raise P300EdgeError(
-            f"its rows have more cells than the {n_names} names of its header; name every column, "
-            "and if commas are both decimal marks and delimiters, save it with semicolons"
+            f"its rows have more cells than the {len(header)} names of its header; name every "
+            "column, and if commas are both decimal marks and delimiters, use semicolons"
         )
     if has_words:
         word = table.words[FIRST_WORD - int(values[values <= FIRST_WORD][0])]

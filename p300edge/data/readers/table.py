@@ -245,6 +245,8 @@ class _Parser:
         if text.startswith("[") and text.endswith("]") and len(text) > 2:
             text = text[1:-1].strip("'\" ")  # a one-channel LSL marker, printed as a list
         value = parse_number(text, self._dialect.grouping)
+        if value is not None and value <= FIRST_WORD:
+            value = math.nan
         if value is None:
             value = _TRUTH.get(text.casefold(), parse_time_of_day(text))
         if value is None and (text in self.words or len(self.words) < _MAX_WORDS):

@@ -211,6 +211,28 @@ def test_other_ways_of_marking_classes(read, events):
     assert (recording.flashes.code == -1).all()
 
 
+def test_openvibe_joins_markers_with_colons(read):
+    flashes, onsets = np.array(["", "33286", "33285"])[MARKERS], MARKERS > 0
+    events = {
+        "Event Id": [f"32779:{marker}" if marker else "" for marker in flashes],
+        "Event Date": np.where(onsets, SECONDS, ""),
+        "Event Duration": np.where(onsets, "0", ""),
+    }
+    epochs = np.arange(len(TIMES)) // 32
+    assert_same(read(table({"Time:128Hz": SECONDS, "Epoch": epochs, **EEG, **events})), RECORDING)
+
+
+def test_a_dying_channel_is_not_taken_for_markers(read):
+    dying = np.where(TIMES < 1, np.arange(len(TIMES)) % 7, 0)
+    recording = read(table({"time": SECONDS, "Ch1": EEG["Fz"], "Ch2": dying, "marker": MARKERS}))
+    assert recording.channels == ("Ch1", "Ch2")
+    assert recording.flashes.onset.tolist() == RECORDING.flashes.onset.tolist()
+
+
+def test_a_channel_left_out_on_weak_grounds_is_noted(read):
+    assert "not taking alpha for EEG" in read(CLEAN.replace("C3", "alpha")).notes[0]
+
+
 def test_muse_file_leaves_out_aux(tmp_path):
     recording = read_one(write_muse_csv(RECORDING, tmp_path / "muse.csv"))
     assert_same(recording, RECORDING)

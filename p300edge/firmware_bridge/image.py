@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import SymbolTableSection
 
 from p300edge import toolchain
 from p300edge.firmware_bridge.cores import Core, find_core
@@ -69,7 +70,8 @@ def read_image(path: Path) -> Image:
         segments = elf.iter_segments("PT_LOAD")
         memory += [(s["p_paddr"], s.data()) for s in segments if s["p_paddr"] != s["p_vaddr"]]
         symbols, functions = {}, []
-        for entry in elf.get_section_by_name(".symtab").iter_symbols():
+        tables = [s for s in elf.iter_sections() if isinstance(s, SymbolTableSection)]
+        for entry in (entry for table in tables for entry in table.iter_symbols()):
             is_function = entry["st_info"]["type"] == "STT_FUNC"
             symbol = Symbol(entry["st_value"] & ~int(is_function), entry["st_size"])
             symbols[entry.name] = symbol

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import unicorn
 from unicorn import arm_const
@@ -48,7 +48,7 @@ class Machine:
     def __init__(self, core: Core | str, image: Image) -> None:
         self.core, self.image = find_core(core), image
         # Not UC_MODE_MCLASS, with which Unicorn takes every core for an M33.
-        self.uc = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
+        self.uc: Any = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
         self.uc.ctl_set_cpu_model(getattr(arm_const, self.core.model))
         self._heap = _HEAP
         self._map([(address, len(data)) for address, data in image.memory])

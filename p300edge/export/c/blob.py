@@ -31,7 +31,7 @@ def blob_members(
     front_end: FrontEnd, graph: Graph, calibration: Calibration, steps: Sequence[Step]
 ) -> Members:
     slope, offset = evidence_line(calibration, graph.scales[-1])
-    words = {
+    words: dict[str, int | np.ndarray] = {
         "llr_slope_q16": slope,
         "llr_offset_q16": offset,
         "prior_log_odds_q16": round(calibration.prior_log_odds * 2**16),

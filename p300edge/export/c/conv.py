@@ -47,9 +47,10 @@ def conv_step(
         runs, run_step = 2, hop  # the DSP kernel then unpacks each input once for two windows
     else:
         runs, run_step = 1, 0
-    weight = op.weight.transpose(0, 2, 1).reshape(op.outputs, runs, -1)
-    weight = np.pad(weight, ((0, 0), (0, 0), (0, -weight.shape[2] % 4)))
-    weight = weight.reshape(op.outputs, runs, -1, 4)
+    rows = op.weight.transpose(0, 2, 1).reshape(op.outputs, runs, -1)
+    weight = np.pad(rows, ((0, 0), (0, 0), (0, -rows.shape[2] % 4))).reshape(
+        op.outputs, runs, -1, 4
+    )
     wide = positions >= _WIDE_MIN_POSITIONS and weight.size <= _WIDE_MAX_WEIGHTS
     if wide:
         weight = 2 * weight[..., [0, 2, 1, 3]].astype(np.int16)

@@ -51,6 +51,9 @@ def test_arm_gcc_builds_it_without_a_library_or_a_warning(tmp_path, system_tool,
     [
         *((("-DP300EDGE_PORTABLE",), name) for name in (*CORNERS, *range(32, 40))),
         *((("-mavx2",), name) for name in (*CORNERS, 40, 41)),
+        (("-DP300EDGE_PORTABLE", "-O1"), "long_depthwise_filters_and_pools"),
+        (("-mavx2", "-O1"), "windows_that_overlap_by_half"),
+        (("-mavx2", "-O2"), "long_depthwise_filters_and_pools"),
         (("-mavx512vl", "-mavx512vnni", "-mavx512vbmi"), "windows_that_overlap_by_half"),
     ],
 )

@@ -89,6 +89,7 @@ P300EDGE_INLINE void p300edge_conv_dots(const p300edge_conv_layer *layer, const 
 {
     const int outputs = layer->outputs, across = P300EDGE_ACROSS(layer);
     const int group = P300EDGE_MIN(across, outputs), tile = P300EDGE_LANES / across;
+    const int tiles = layer->positions / tile;
     p300edge_lanes records[(P300EDGE_MOST_OUTPUTS / P300EDGE_LANES + 1) * P300EDGE_RECORD];
     P300EDGE_ROLLED
     for (int i = 0; i * group < outputs; i++)
@@ -96,7 +97,7 @@ P300EDGE_INLINE void p300edge_conv_dots(const p300edge_conv_layer *layer, const 
                               rescale + P300EDGE_MIN(i * group, outputs - group) * P300EDGE_RECORD,
                               outputs, across - 1);
     P300EDGE_ROLLED
-    for (int i = 0; i < layer->positions / tile; i++, x += tile * layer->hop, y += tile * outputs)
+    for (int i = 0; i < tiles; i++, x += tile * layer->hop, y += tile * outputs)
         p300edge_conv_positions(layer, tile, x, y, weight, records);
     if (layer->positions % tile)
         p300edge_conv_positions(layer, layer->positions % tile, x, y, weight, records);

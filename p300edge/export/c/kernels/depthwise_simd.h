@@ -17,11 +17,12 @@ P300EDGE_INLINE void p300edge_gather_pairs(const p300edge_depthwise_layer *layer
     for (int i = 0; i < 8; i++)
         column[i] = (int8_t)((o % layer->multiplier + i) / layer->multiplier);
     x += o / layer->multiplier;
+    const int inner_end = P300EDGE_MIN(samples - 1, end);
     int t = -layer->before;
     for (; t < P300EDGE_MIN(0, end); t += every)
         *pairs++ = p300edge_zip(zeros, t == -1 ? x : zeros, column);
     P300EDGE_FOUR_AT_A_TIME
-    for (; t < P300EDGE_MIN(samples - 1, end); t += every)
+    for (; t < inner_end; t += every)
         *pairs++ = p300edge_zip(x + t * step, x + (t + 1) * step, column);
     for (; t < end; t += every)
         *pairs++ = p300edge_zip(t < samples ? x + t * step : zeros, zeros, column);

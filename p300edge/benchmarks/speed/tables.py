@@ -107,7 +107,10 @@ def _machine(results: SpeedResults) -> str:
     host = report.host
     peers = {e.name.partition(",")[0]: e.version for e in report.engines[2:]}
     versions = ", ".join(f"{name} {version}" for name, version in peers.items())
-    busy = " **Other work kept the machine busy**, which above all inflates the percentiles."
+    busy = (
+        " **Other work kept the machine busy.** That inflates the percentiles and the longer"
+        " medians, and so can flatter the fastest engine."
+    )
     return (
         f"Measured on {host.name} ({host.architecture}{', emulated' * host.emulated}), with "
         f"Python {host.python}, NumPy {host.numpy}, {versions}. "

@@ -47,7 +47,11 @@ def run_sweep(
     phase = phase if done else "evaluating"
     progress(phase, len(done), len(jobs))
     if waiting:
-        source = _on_cluster(waiting, scheduler) if scheduler else _on_this_machine(waiting, n_jobs)
+        source = (
+            _on_cluster(waiting, scheduler, progress)
+            if scheduler
+            else _on_this_machine(waiting, n_jobs)
+        )
         with closing(source):
             for index, outcomes in source:
                 done[index] = outcomes
@@ -79,7 +83,9 @@ def _on_this_machine(waiting: Sequence[tuple[int, Job]], n_jobs: int) -> Generat
         ) from error
 
 
-def _on_cluster(waiting: Sequence[tuple[int, Job]], address: str) -> Generator[_Finished]:
+def _on_cluster(
+    waiting: Sequence[tuple[int, Job]], address: str, progress: Progress
+) -> Generator[_Finished]:
     """Each task carries its own data, so the scheduler can give a dead worker's to another."""
     try:
         import distributed
@@ -94,6 +100,8 @@ def _on_cluster(waiting: Sequence[tuple[int, Job]], address: str) -> Generator[_
         ) from error
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
+        if not client.nthreads():
+            progress("waiting for a Dask worker", 0, 1)
         queue, running = iter(waiting), distributed.as_completed(loop=client.loop)
         try:
             while True:

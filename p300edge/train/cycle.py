@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -12,11 +13,22 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 from p300edge.runtime.progress import Progress
 from p300edge.train.models.architecture import DefaultRecipe, as_logit
 
+_BATCH_SIZE = 64
+_EPOCHS_A_WEIGHT = 5  # with more, dropout only gets in the way
 _WARM_UP = 0.05  # of the steps
 _FROZEN_NORMS = 0.3  # of the steps, at the end
 _LEAST_SPREAD = 0.75  # of the log-odds that a student is asked for
 _NORMS = (nn.BatchNorm1d, nn.BatchNorm2d)
 _DROPOUTS = (nn.Dropout, nn.Dropout1d, nn.Dropout2d)
+
+
+@dataclass(frozen=True)
+class _Objective:
+    phase: str
+    loss: Callable[[Tensor, Tensor], Tensor]
+    batch_size: int
+    weight_decay: float
+    dropout: bool
 
 
 def distill(
@@ -33,7 +45,8 @@ def distill(
     """
     stretch = max(1.0, _LEAST_SPREAD / (log_odds.std() or 1.0))
     wanted = log_odds.mean() + stretch * (log_odds - log_odds.mean())
-    _train(module, _DROPOUTS, epochs, wanted, mse_loss, recipe, 64, 1e-3, "training", progress)
+    objective = _Objective("training", mse_loss, _BATCH_SIZE, weight_decay=1e-3, dropout=False)
+    _train(module, epochs, wanted, objective, recipe, progress)
 
 
 def learn_labels(
@@ -43,27 +56,32 @@ def learn_labels(
     recipe: DefaultRecipe,
     progress: Progress,
 ) -> None:
-    """Cross-entropy against labels, which may be softened."""
-    loss = binary_cross_entropy_with_logits
-    _train(module, (), epochs, probabilities, loss, recipe, 128, 0.05, "labels", progress)
+    """Cross-entropy against labels, which may be softened. The more, the less regularised."""
+    plenty = len(epochs) > _EPOCHS_A_WEIGHT * sum(p.numel() for p in module.parameters())
+    objective = _Objective(
+        phase="labels",
+        loss=binary_cross_entropy_with_logits,
+        batch_size=min(256, max(_BATCH_SIZE, len(epochs) // 100)),
+        weight_decay=min(0.1, 50 / len(epochs)),
+        dropout=not plenty,
+    )
+    _train(module, epochs, probabilities, objective, recipe, progress)
 
 
 def _train(
     module: nn.Module,
-    idle: tuple[type[nn.Module], ...],
     epochs: np.ndarray,
     targets: np.ndarray,
-    loss: Callable[[Tensor, Tensor], Tensor],
+    objective: _Objective,
     recipe: DefaultRecipe,
-    batch_size: int,
-    weight_decay: float,
-    phase: str,
     progress: Progress,
 ) -> None:
     inputs, wanted = torch.from_numpy(epochs), torch.from_numpy(targets.astype(np.float32))
-    optimiser = torch.optim.AdamW(module.parameters(), weight_decay=weight_decay, fused=True)
+    optimiser = torch.optim.AdamW(
+        module.parameters(), weight_decay=objective.weight_decay, fused=True
+    )
     module.train()
-    _rest(module, idle)
+    _rest(module, () if objective.dropout else _DROPOUTS)
     steps = recipe.steps
     for step in range(steps):
         if step == max(100, round((1 - _FROZEN_NORMS) * steps)):
@@ -71,11 +89,11 @@ def _train(
             _rest(module, _NORMS)
         share = min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
         optimiser.param_groups[0]["lr"] = recipe.learning_rate * share
-        batch = torch.randint(len(inputs), (batch_size,))
+        batch = torch.randint(len(inputs), (objective.batch_size,))
         optimiser.zero_grad()
-        loss(as_logit(module(inputs[batch])), wanted[batch]).backward()
+        objective.loss(as_logit(module(inputs[batch])), wanted[batch]).backward()
         optimiser.step()
-        progress(phase, step + 1, steps)
+        progress(objective.phase, step + 1, steps)
     module.eval()
 
 

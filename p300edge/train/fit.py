@@ -82,6 +82,8 @@ def fit(
                 notes.append(note)
             sizes = choose_sizes(architecture, settings, front_end)
             module = build_network(architecture, front_end, sizes)
+            if settings.recipe == "default" and architecture.default_recipe.initialise:
+                architecture.default_recipe.initialise(module)
         else:
             front_end = for_wearer(start.front_end, recordings)
             sizes, module = start.sizes, deepcopy(start.module)
@@ -140,11 +142,8 @@ def _prune(
 def _cycle(
     architecture: Architecture, settings: TrainSettings, start: Checkpoint | None
 ) -> DefaultRecipe:
-    cycle = architecture.default_recipe
-    return DefaultRecipe(
-        steps=min(cycle.steps, settings.max_steps or cycle.steps),
-        learning_rate=cycle.learning_rate * (_FINE_TUNING_RATE if start else 1),
-    )
+    cycle = architecture.default_recipe.capped(settings.max_steps)
+    return replace(cycle, learning_rate=cycle.learning_rate * (_FINE_TUNING_RATE if start else 1))
 
 
 def _teacher_source(settings: TrainSettings) -> str | Checkpoint:

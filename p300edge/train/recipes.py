@@ -24,8 +24,8 @@ from p300edge.train.teacher.teachers import Teacher, linear_detector
 from p300edge.train.transfer import MAX_VALUES, draw_transfer
 
 MANY_FLASHES = 5000  # from here on, the labels know more than the teacher
-_TEACHER_SHARE = 0.2  # of each label, then
-_FLASHES_PER_STEP = 8  # on labels alone, a network sees each flash at most 16 times
+_TEACHER_SHARE = 0.1  # of each label, then
+_FLASHES_PER_STEP = 3  # so that a network sees each label about 20 times at most
 
 
 def by_distillation(

@@ -10,7 +10,7 @@ import numpy as np
 from p300edge.train.epochs import Epochs, chunks
 
 MAX_VALUES = 2**26  # of the float epochs held at once: 256 MB
-_WINDOWS = 20_000
+_WINDOWS = 12_000
 _RESPONSE_SHARE = 0.4
 
 
@@ -45,13 +45,13 @@ class Transfer:
 
 
 def draw_transfer(
-    flashes: Epochs, rng: np.random.Generator, epoch_values: int, count: int = _WINDOWS
+    flashes: Epochs, rng: np.random.Generator, epoch_values: int, count: int | None = None
 ) -> Transfer:
     """Up to `count` windows and half as many flashes, as far as memory allows for their size.
 
     A window starts within a window's length of a flash, since breaks are full of movement.
     """
-    count = max(8, min(count, MAX_VALUES // epoch_values * 2 // 3))
+    count = max(8, min(count or _WINDOWS, MAX_VALUES // epoch_values * 2 // 3))
     real, near = flashes.at_most(count // 2), flashes[rng.integers(len(flashes), size=count)]
     span = flashes.front_end.span
     last = np.array([max(0, len(levels) - span) for levels in flashes.levels])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from torch import Tensor, nn
 
@@ -32,10 +32,17 @@ class PaperRecipe:
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultRecipe:
-    """The length and the peak learning rate of the default recipe's one cycle."""
+    """The length and the peak learning rate of the default recipe's one cycle.
+
+    `initialise` sets a new network's first weights, where PyTorch's own are a poor start.
+    """
 
     steps: int = 1500
     learning_rate: float = 0.02
+    initialise: Callable[[nn.Module], None] | None = None
+
+    def capped(self, max_steps: int | None) -> DefaultRecipe:
+        return replace(self, steps=min(self.steps, max_steps or self.steps))
 
 
 def _paper_sizes(rate_hz: float, samples: int) -> dict[str, int]:

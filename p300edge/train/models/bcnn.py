@@ -5,7 +5,7 @@ from __future__ import annotations
 from torch import Tensor, nn
 
 from p300edge.train.models.architecture import Architecture, PaperRecipe
-from p300edge.train.models.sepconv1d import SepConv1D, sepconv_sizes
+from p300edge.train.models.sepconv1d import SEPCONV1D, SepConv1D
 
 
 class BCNN(SepConv1D):
@@ -25,5 +25,5 @@ BCNN_ARCHITECTURE = Architecture(
     build=BCNN,
     # The paper's text gives two passes, the second slower. These rates and the batch are ours.
     paper_recipe=PaperRecipe(passes=2, batch_size=32, learning_rate=0.02, pass_decay=0.1),
-    default_sizes=sepconv_sizes,
+    default_sizes=SEPCONV1D.default_sizes,
 )

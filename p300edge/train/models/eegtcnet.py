@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from torch import Tensor, nn
 
-from p300edge.train.models.architecture import Architecture, PaperRecipe
+from p300edge.train.models.architecture import Architecture, DefaultRecipe, PaperRecipe, samples_in
 from p300edge.train.models.eegnet import eegnet_blocks, eegnet_sizes
 
 
@@ -52,6 +52,17 @@ class EEGTCNet(nn.Module):
         return self.dense(self.tcn2(self.tcn1(features))[:, :, -1])
 
 
+def eegtcnet_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    sizes = eegnet_sizes(rate_hz, samples)
+    return sizes | {"pool2": _last_pool(samples // sizes["pool"], rate_hz / sizes["pool"])}
+
+
+def _last_pool(steps: int, rate_hz: float) -> int:
+    """Near 0.19 s, but shorter where whole pools would leave out over a tenth of the window."""
+    usual = samples_in(0.1875, rate_hz)
+    return next((n for n in range(usual, (usual - 1) // 2, -1) if steps % n <= steps / 10), usual)
+
+
 EEGTCNET = Architecture(
     name="eegtcnet",
     source="Ingolfsson et al. 2020",
@@ -59,5 +70,6 @@ EEGTCNET = Architecture(
     paper_recipe=PaperRecipe(
         passes=250, batch_size=64, weight_decay=1e-4, max_norms=(("blocks.spatial", 1.0),)
     ),
-    default_sizes=eegnet_sizes,
+    default_sizes=eegtcnet_sizes,
+    default_recipe=DefaultRecipe(steps=1000),
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from torch import Tensor, nn
 
-from p300edge.train.models.architecture import Architecture, PaperRecipe, samples_in
+from p300edge.train.models.architecture import Architecture, DefaultRecipe, PaperRecipe, samples_in
 
 
 class SepConv1D(nn.Module):
@@ -28,10 +28,21 @@ def sepconv_sizes(rate_hz: float, samples: int) -> dict[str, int]:
     return {"kernel": samples_in(0.25, rate_hz, 3), "stride": samples_in(0.031, rate_hz)}
 
 
+def pass_through(module: nn.Module) -> None:
+    """Makes every depthwise kernel the identity.
+
+    Noise that channels share cancels only if they are filtered alike, which random kernels take
+    most of the training to find.
+    """
+    kernels = module.get_parameter("depthwise.weight").detach().zero_()
+    kernels[:, :, kernels.shape[2] // 2] = 1
+
+
 SEPCONV1D = Architecture(
     name="sepconv1d",
     source="Alvarado-Gonzalez et al. 2021",
     build=SepConv1D,
     paper_recipe=PaperRecipe(passes=200, batch_size=256, patience=50),
     default_sizes=sepconv_sizes,
+    default_recipe=DefaultRecipe(initialise=pass_through),
 )

@@ -17,6 +17,7 @@ from p300edge.train.teacher.toeplitz import shrunk
 
 _FILTERS = 4  # for each class
 _LOADING = 0.05
+_EMPHASIS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,9 @@ class TangentDetector:
 
 def fit_tangent(epochs: np.ndarray, labels: np.ndarray, response: np.ndarray) -> TangentDetector:
     """`response` is targets less non-targets, (channels, samples)."""
-    other = epochs[labels == 0].mean(axis=0)
-    background = np.einsum("nct,ndt->cd", epochs, epochs, optimize=True) / epochs[:, 0].size
+    sharp, response = _emphasised(epochs), _emphasised(response)
+    other = sharp[labels == 0].mean(axis=0)
+    background = np.einsum("nct,ndt->cd", sharp, sharp, optimize=True) / sharp[:, 0].size
     background = shrunk(background.astype(np.float64), 1e-3)
     for_target, for_other = (
         eigh(mean @ mean.T, background)[1][:, -_FILTERS:].T for mean in (response, other)
@@ -55,8 +57,13 @@ def fit_tangent(epochs: np.ndarray, labels: np.ndarray, response: np.ndarray) ->
     return TangentDetector(filters, templates, whitener, model.coef_[0])
 
 
+def _emphasised(signal: np.ndarray) -> np.ndarray:
+    """Without this, slow background waves would fill every covariance."""
+    return signal - _EMPHASIS * np.concatenate([signal[..., :1], signal[..., :-1]], axis=-1)
+
+
 def _covariances(epochs: np.ndarray, filters: np.ndarray, templates: np.ndarray) -> np.ndarray:
-    sources = filters @ epochs
+    sources = _emphasised(filters @ epochs)
     stacked = np.concatenate([np.broadcast_to(templates, sources.shape), sources], axis=1)
     stacked -= stacked.mean(axis=2, keepdims=True)
     covariances = stacked @ stacked.transpose(0, 2, 1) / epochs.shape[2]

@@ -1,0 +1,1 @@
+"""The published accuracy figures: `python -m p300edge.benchmarks.accuracy`."""

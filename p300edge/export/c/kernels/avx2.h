@@ -68,7 +68,11 @@ P300EDGE_INLINE p300edge_pairs p300edge_zip(const int8_t *first, const int8_t *s
     const __m128i b = _mm_loadl_epi64((const __m128i *)(const void *)second);
     const __m128i at = _mm_loadl_epi64((const __m128i *)(const void *)column);
     const __m128i order = _mm_unpacklo_epi8(at, _mm_add_epi8(at, _mm_set1_epi8(8)));
-    return _mm256_cvtepi8_epi16(_mm_shuffle_epi8(_mm_unpacklo_epi64(a, b), order));
+    const uintptr_t apart = (uintptr_t)second - (uintptr_t)first;
+    const __m128i both = __builtin_constant_p(apart) && apart == 8
+                             ? _mm_loadu_si128((const __m128i *)(const void *)first)
+                             : _mm_unpacklo_epi64(a, b);
+    return _mm256_cvtepi8_epi16(_mm_shuffle_epi8(both, order));
 }
 
 /* The same two int16 in every lane. */

@@ -28,6 +28,17 @@ P300EDGE_INLINE p300edge_dot p300edge_add_to_dot(p300edge_dot dot, const int8_t 
     return dot;
 }
 
+#define P300EDGE_DOT_VECTORS 2
+P300EDGE_INLINE p300edge_dot p300edge_add_vectors_to_dot(p300edge_dot dot, const p300edge_pairs *x,
+                                                         const p300edge_lanes *weights, int count)
+{
+    const __mmask16 mask = count == 2 ? 0xFFFF : 0xFF;
+    __asm__("vpdpwssd %2, %1, %0"
+            : "+v"(dot)
+            : "v"(_mm512_maskz_loadu_epi32(mask, x)), "v"(_mm512_maskz_loadu_epi32(mask, weights)));
+    return dot;
+}
+
 P300EDGE_INLINE p300edge_sums p300edge_dot_sums(p300edge_dot dot)
 {
     return _mm256_add_epi32(_mm512_castsi512_si256(dot), _mm512_extracti64x4_epi64(dot, 1));

@@ -2,15 +2,16 @@
  * layer. */
 #include "simd.h"
 
-/* With an even stride, only the pairs of samples that start at even steps are needed. */
-#define P300EDGE_EVERY(layer) (2 - (layer)->stride % 2)
+/* The pairs of samples that start at even steps of the padded input come first, then those at odd
+ * steps, which an even stride does not need. A window's pairs are therefore neighbours. */
+#define P300EDGE_ODD_PAIRS ((P300EDGE_LONGEST_ROW / 4 + 1) * 2)
 
-/* Gathers the padded input of the outputs from `o` on: in each lane, a sample and the next. */
+/* Gathers the pairs of every other step from `first` on, for the outputs from `o` on. */
 P300EDGE_INLINE void p300edge_gather_pairs(const p300edge_depthwise_layer *layer,
-                                           p300edge_pairs *pairs, const int8_t *x, int o)
+                                           p300edge_pairs *pairs, int first, const int8_t *x, int o)
 {
     static const int8_t zeros[8] = {0};
-    const int step = layer->channels, every = P300EDGE_EVERY(layer), samples = layer->samples;
+    const int step = layer->channels, samples = layer->samples;
     const int end = (layer->positions - 1) * layer->stride + layer->taps - layer->before;
     int8_t column[8];
     P300EDGE_UNROLL
@@ -18,42 +19,50 @@ P300EDGE_INLINE void p300edge_gather_pairs(const p300edge_depthwise_layer *layer
         column[i] = (int8_t)((o % layer->multiplier + i) / layer->multiplier);
     x += o / layer->multiplier;
     const int inner_end = P300EDGE_MIN(samples - 1, end);
-    int t = -layer->before;
-    for (; t < P300EDGE_MIN(0, end); t += every)
+    int t = first - layer->before;
+    for (; t < P300EDGE_MIN(0, end); t += 2)
         *pairs++ = p300edge_zip(zeros, t == -1 ? x : zeros, column);
     P300EDGE_FOUR_AT_A_TIME
-    for (; t < inner_end; t += every)
-        *pairs++ = p300edge_zip(x + t * step, x + (t + 1) * step, column);
-    for (; t < end; t += every)
+    for (; t < inner_end; t += 2) *pairs++ = p300edge_zip(x + t * step, x + (t + 1) * step, column);
+    for (; t < end; t += 2)
         *pairs++ = p300edge_zip(t < samples ? x + t * step : zeros, zeros, column);
 }
 
-/* Filters `lanes` outputs into rows that lie `step` bytes apart. */
+/* Filters the pairs into rows of `stored` outputs that lie `step` bytes apart. */
 P300EDGE_INLINE void p300edge_filter_pairs(const p300edge_depthwise_layer *layer,
                                            const p300edge_pairs *pairs, int8_t *y, int step,
                                            int stored, const p300edge_lanes *weights,
                                            const p300edge_lanes *record)
 {
-    const int every = P300EDGE_EVERY(layer), hop = layer->stride / every;
+    const int words = (layer->taps + 1) / 2, whole = words - words % P300EDGE_DOT_VECTORS;
     const int tile = P300EDGE_MIN(layer->positions % 5 ? 4 : 5, layer->positions);
     P300EDGE_ROLLED
     for (int t = 0; t < layer->positions; t += tile) {
-        p300edge_sums sums[5];
+        p300edge_dot dots[5];
+        const p300edge_pairs *windows[5];
         t = P300EDGE_MIN(t, layer->positions - tile); /* the last tile is moved back */
         P300EDGE_UNROLL
-        for (int i = 0; i < tile; i++) sums[i] = p300edge_no_sums();
+        for (int i = 0; i < tile; i++) {
+            const int start = (t + i) * layer->stride;
+            windows[i] = pairs + (start >> 1) + (start & 1) * P300EDGE_ODD_PAIRS;
+            dots[i] = p300edge_no_dot();
+        }
         P300EDGE_FOUR_AT_A_TIME
-        for (int k = 0; 2 * k < layer->taps; k++) {
+        for (int k = 0; k < whole; k += P300EDGE_DOT_VECTORS) {
             P300EDGE_UNROLL
             for (int i = 0; i < tile; i++)
-                sums[i] = p300edge_accumulate(sums[i], pairs[(t + i) * hop + k * (2 / every)],
-                                              (p300edge_pairs)weights[k]);
+                dots[i] = p300edge_add_vectors_to_dot(dots[i], windows[i] + k, weights + k,
+                                                      P300EDGE_DOT_VECTORS);
         }
         P300EDGE_UNROLL
-        for (int i = 0; i < tile; i++)
-            p300edge_store_bytes(y + (t + i) * step,
-                                 p300edge_requantize_lanes(p300edge_by_lane(sums[i]), record),
-                                 stored);
+        for (int i = 0; i < tile; i++) {
+            if (whole < words)
+                dots[i] =
+                    p300edge_add_vectors_to_dot(dots[i], windows[i] + whole, weights + whole, 1);
+            const p300edge_lanes sums = p300edge_by_lane(p300edge_dot_sums(dots[i]));
+            const uint64_t bytes = p300edge_requantize_lanes(sums, record);
+            p300edge_store_bytes(y + (t + i) * step, bytes, stored);
+        }
     }
 }
 
@@ -88,7 +97,7 @@ P300EDGE_INLINE void p300edge_depthwise(const p300edge_depthwise_layer *layer, c
                                         const int32_t *rescale, const int8_t *table)
 {
     const int outputs = layer->pool.channels;
-    p300edge_pairs pairs[P300EDGE_LONGEST_ROW];
+    p300edge_pairs pairs[2 * P300EDGE_ODD_PAIRS] __attribute__((aligned(64)));
     p300edge_lanes weights[P300EDGE_MOST_TAPS / 2 + 4], record[P300EDGE_RECORD];
     int8_t lines[P300EDGE_LONGEST_ROW * P300EDGE_LANES + 8];
     (void)scratch;
@@ -100,7 +109,8 @@ P300EDGE_INLINE void p300edge_depthwise(const p300edge_depthwise_layer *layer, c
             p300edge_load_columns(weights + k, weight + 2 * (o * layer->words + k),
                                   4 * layer->words, lanes, P300EDGE_LANES - 1);
         p300edge_load_records(record, rescale + o * P300EDGE_RECORD, lanes, P300EDGE_LANES - 1);
-        p300edge_gather_pairs(layer, pairs, x, o);
+        p300edge_gather_pairs(layer, pairs, 0, x, o);
+        if (layer->stride % 2) p300edge_gather_pairs(layer, pairs + P300EDGE_ODD_PAIRS, 1, x, o);
         if (!layer->pool.has_table && layer->pool.size * layer->pool.stride == 1) {
             p300edge_filter_pairs(layer, pairs, y + o, outputs, lanes, weights, record);
             continue;

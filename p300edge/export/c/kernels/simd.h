@@ -63,6 +63,15 @@ P300EDGE_INLINE p300edge_dot p300edge_add_to_dot(p300edge_dot dot, const int8_t 
                                swaps_weights ? p300edge_swap_middles(w) : w);
 }
 
+/* Adds the products of `count` vectors, P300EDGE_DOT_VECTORS at most, lane by lane. */
+#define P300EDGE_DOT_VECTORS 1
+P300EDGE_INLINE p300edge_dot p300edge_add_vectors_to_dot(p300edge_dot dot, const p300edge_pairs *x,
+                                                         const p300edge_lanes *weights, int count)
+{
+    (void)count;
+    return p300edge_accumulate(dot, *x, (p300edge_pairs)*weights);
+}
+
 P300EDGE_INLINE p300edge_sums p300edge_dot_sums(p300edge_dot dot) { return dot; }
 
 /* Replaces each byte by its entry in a table, given by its middle. */

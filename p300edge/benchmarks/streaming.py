@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
+from p300edge.runtime.bench.host import describe_host
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA
-from p300edge.runtime.host import describe_host
 from p300edge.runtime.layouts import matrix_layout
 from p300edge.runtime.speller import Speller
 

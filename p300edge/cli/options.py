@@ -30,7 +30,11 @@ Teacher = Annotated[
 Filters = Annotated[int | None, Option(min=1, metavar="N", help="The first layer's filter count.")]
 Port = Annotated[
     str | None,
-    Option(metavar="URL", help="Run on a board at this serial port or pyserial URL."),
+    Option(
+        "--port",
+        metavar="PORT[@BAUD]",
+        help="Run on a board: a serial port, a pyserial URL, or unicorn[:CORE] to simulate one.",
+    ),
 ]
 
 Target = Annotated[

@@ -45,9 +45,16 @@ def score(
     sources = shared.sources(recordings, dataset, subject, options)
     if not sources:
         raise P300EdgeError("there is nothing to score; give a recording after the bundle")
-    results = score_recordings(
-        bundle, sources, engine=engine, port=port, options=options, note=console.note
-    )
+    with console.progress_bars() as progress:
+        results = score_recordings(
+            bundle,
+            sources,
+            engine=engine,
+            port=port,
+            options=options,
+            progress=progress,
+            note=console.note,
+        )
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["file", "onset", "code", "label", "logit", "probability", "flag"])
     for scores in results:

@@ -25,6 +25,7 @@ from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.engines import ENGINES, Engine, open_engine
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flags import epoch_flags, flag_text
+from p300edge.runtime.progress import Progress, silent
 
 _CHUNK = 512
 
@@ -55,6 +56,7 @@ def score_recordings(
     engine: str = "numpy",
     port: str | None = None,
     options: ReadOptions | None = None,
+    progress: Progress = silent,
     note: Note = no_note,
 ) -> list[Scores]:
     """As `p300edge score` does: one `Scores` for each recording.
@@ -73,7 +75,7 @@ def score_recordings(
 
     with connect(opened, port) as link:
         return [
-            _scores(opened, r, *score_signal(link, r.signal_uv, r.flashes.onset, r.gaps))
+            _scores(opened, r, *score_signal(link, r.signal_uv, r.flashes.onset, r.gaps, progress))
             for r in loaded
         ]
 

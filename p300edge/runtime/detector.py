@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from p300edge.runtime.arguments import as_samples, as_seconds, as_timestamps, as_whole
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.channels import channel_columns
-from p300edge.runtime.clock import Clock
 from p300edge.runtime.engines import open_engine
-from p300edge.runtime.epochs import BLOCK_ROWS, EpochBuffer
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.evidence import STEPS_PER_NAT, evidence_line
 from p300edge.runtime.flags import GAP, flag_text
 from p300edge.runtime.flash import Flash
-from p300edge.runtime.markers import Marker, MarkerQueue
-from p300edge.runtime.plausibility import RateCheck, UnitCheck, wrong_rate
-from p300edge.runtime.timestamps import RATE_TOLERANCE
+from p300edge.runtime.streaming.arguments import as_samples, as_seconds, as_timestamps, as_whole
+from p300edge.runtime.streaming.clock import Clock
+from p300edge.runtime.streaming.epochs import BLOCK_ROWS, EpochBuffer
+from p300edge.runtime.streaming.markers import Marker, MarkerQueue
+from p300edge.runtime.streaming.plausibility import RateCheck, UnitCheck, wrong_rate
+from p300edge.runtime.streaming.timestamps import RATE_TOLERANCE
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import p300edge
 from p300edge.benchmarks.targets import pi_remote
+from p300edge.runtime.bench.host import describe_host
 from p300edge.runtime.bench.measure import bench_host, check_settings, device_files
 from p300edge.runtime.bench.report import HostReport
 from p300edge.runtime.bundle import MANIFEST, Bundle
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.host import describe_host
 
 # Strict, because ssh hands these names to a shell when its configuration has a ProxyCommand.
 _DESTINATION = re.compile(

@@ -9,8 +9,8 @@ from p300edge.pipeline.sources.events import EndOfRun, Event, Mark, Notice, Samp
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flash import Flash
-from p300edge.runtime.plausibility import UnitError
 from p300edge.runtime.speller import Decision, Speller
+from p300edge.runtime.streaming.plausibility import UnitError
 
 Result = Flash | Decision | Notice
 _MARKER_LAG_S = 0.5

@@ -18,11 +18,11 @@ from p300edge.runtime.bench.contenders import (
     Way,
     installed_contenders,
 )
+from p300edge.runtime.bench.host import Host, describe_host
 from p300edge.runtime.bench.report import EngineTimes, HostReport, Latency, ModelFigures
 from p300edge.runtime.bench.timing import percentile, time_in_turns
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.host import Host, describe_host
 
 BATCH_EPOCHS = 1000
 SECONDS = 0.3

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from p300edge.runtime.bench.host import Host
 from p300edge.runtime.bundle import Bundle
-from p300edge.runtime.host import Host
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pytest
 
 from p300edge.benchmarks.targets import pi, pi_remote
 from p300edge.benchmarks.targets.pi import Remote, ssh_command
+from p300edge.runtime.bench.host import describe_host
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.host import describe_host
 from tests.command_line import p300edge
 from tests.devices import bare_python, site_packages, ssh_server
 

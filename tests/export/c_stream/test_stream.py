@@ -9,9 +9,9 @@ from unicorn import arm_const
 from p300edge.firmware_bridge.image import link
 from p300edge.firmware_bridge.machine import Machine
 from p300edge.runtime import flags
-from p300edge.runtime.epochs import EpochBuffer
 from p300edge.runtime.evidence import evidence_line
 from p300edge.runtime.reference import ReferenceEngine
+from p300edge.runtime.streaming.epochs import EpochBuffer
 from tests.boards import offline, small_bundle, troubled_signal
 from tests.c_streams import SHIM, CFlash, CStream, logits_and_flags, raw_counts
 

@@ -13,11 +13,11 @@ import p300edge
 from p300edge.runtime.__main__ import main
 from p300edge.runtime.bench import contenders, measure
 from p300edge.runtime.bench.contenders import Contender, Way
+from p300edge.runtime.bench.host import describe_host
 from p300edge.runtime.bench.measure import bench_host, self_test
 from p300edge.runtime.bench.report import HostReport
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.host import describe_host
 from p300edge.runtime.reference import ReferenceEngine
 from tests.devices import bare_python
 

@@ -1,6 +1,6 @@
 import pytest
 
-from p300edge.runtime.host import describe_host
+from p300edge.runtime.bench.host import describe_host
 
 PI = "Raspberry Pi 4 Model B Rev 1.4"
 ARM = "processor\t: 0\nCPU implementer\t: 0x41\n"

@@ -6,7 +6,7 @@ import numpy as np
 
 from p300edge.runtime.flags import GAP, LATE, TRUNCATED, Monitor, missing_rows
 from p300edge.runtime.frontend import Filter, FrontEnd
-from p300edge.runtime.history import History
+from p300edge.runtime.streaming.history import History
 
 BLOCK_ROWS = 256
 

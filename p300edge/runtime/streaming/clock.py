@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from p300edge.runtime.history import History
-from p300edge.runtime.timestamps import find_gaps, position
+from p300edge.runtime.streaming.history import History
+from p300edge.runtime.streaming.timestamps import find_gaps, position
 
 _JITTER_S = 3.0  # of the past that jitter is judged by
 _FIT_S = 1.0  # of the past that places a marker

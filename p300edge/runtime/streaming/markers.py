@@ -7,8 +7,8 @@ import itertools
 import math
 from typing import NamedTuple
 
-from p300edge.runtime.clock import Clock
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.streaming.clock import Clock
 
 MAX_WAITING = 2**18  # nine hours of flashes, at eight a second
 SAME_CLOCK_S = 600.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import COUNT_LIMIT, GAIN_BITS, LEVELS_PER_SIGMA, FrontEnd
-from p300edge.runtime.timestamps import RATE_TOLERANCE, measure_period
+from p300edge.runtime.streaming.timestamps import RATE_TOLERANCE, measure_period
 
 _UNIT_BLOCK_S = 0.25
 _UNIT_BLOCKS = 8  # that must look right; a switch-on transient can hide the unit in the first few

@@ -1,0 +1,1 @@
+"""The parts of `Detector`: its checks, clock, marker queue and ring buffer."""

@@ -20,6 +20,7 @@ _USUAL_RATES_HZ = np.array(
 _SNAP = 0.005
 _MAX_JUMPS = 20_000  # that are looked into; any more are taken for gaps
 _WINDOW = 256  # samples, over which late ones catch up
+_STEADY_WINDOW = 16  # enough to show a steady clock's lateness, too few for it to drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,8 @@ def read_clock(times: np.ndarray) -> Clock | None:
     period = mean_period()
     lateness = times - times[0] - period * np.arange(len(times))
     for at in np.flatnonzero(jumps)[:_MAX_JUMPS] + 1:
-        jumps[at - 1] = _lasts(lateness, at, period, steps[at - 1])
+        before = lateness[max(0, at - (_STEADY_WINDOW if steady else _WINDOW)) : at]
+        jumps[at - 1] = _lasts(before, lateness[at : at + _WINDOW], period, steps[at - 1])
     if not (period := mean_period()) > 1e-12:
         return None
     seconds, note = _unit_s(period, float(abs(times[0])))
@@ -105,9 +107,8 @@ def _rough_period(times: np.ndarray) -> float:
     return 0.0
 
 
-def _lasts(lateness: np.ndarray, at: int, period: float, step: float) -> bool:
-    """Whether the samples stay shifted after a jump, as they do not after a mere delay."""
-    before, after = lateness[max(0, at - _WINDOW) : at], lateness[at : at + _WINDOW]
+def _lasts(before: np.ndarray, after: np.ndarray, period: float, step: float) -> bool:
+    """Whether lateness stays shifted after a jump, as it does not after a mere delay."""
     if step > 0:
         return bool(after.min() - np.quantile(before, 0.1) > max(0.5 * period, 0.25 * step))
     return bool(np.median(before) - np.median(after) > -0.5 * step)

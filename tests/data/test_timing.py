@@ -40,6 +40,13 @@ def test_a_delay_that_catches_up_is_no_gap():
     assert (clock.rate_hz, len(clock.gaps)) == (250, 0)
 
 
+def test_many_brief_delays_are_no_gaps():
+    times = np.arange(3000) / 250
+    times[50::100] += 0.003
+    clock = read_clock(times)
+    assert (clock.rate_hz, len(clock.gaps)) == (250, 0)
+
+
 def test_a_clock_that_starts_again_is_a_gap():
     clock = read_clock(np.arange(3000) % 2000 / 250)
     assert (clock.rate_hz, clock.gaps.tolist()) == (250, [2000])

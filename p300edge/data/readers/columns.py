@@ -98,7 +98,7 @@ def column_events(triggers: Mapping[str, np.ndarray], words: Sequence[str] = ())
         return join_events(_named_pulses(name, triggers[name]) for name in binary)
     events = join_events(level_events(triggers[name]) for name in active)
     spelled = {str(FIRST_WORD - i): word for i, word in enumerate(words)}
-    markers = [_parts(spelled.get(marker, marker)) for marker in events.marker]
+    markers = [_parts(spelled.get(marker) or marker) for marker in events.marker]
     onsets = np.repeat(events.onset, [len(parts) for parts in markers]) if markers else ()
     return listed_events(onsets, [part for parts in markers for part in parts])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,39 +15,66 @@ from p300edge.runtime.errors import P300EdgeError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_DEPTH = 8
+# Of versions 5 to 7: types of element, classes of array, and a flag of an array.
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
+_ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
+_CHARACTERS, _SPARSE, _FUNCTION = 4, 5, 16
+_COMPLEX = 0x800
 
 
 def load_variables(path: Path) -> dict[str, Any]:
     """Structs become dicts, cells lists and characters str. Axes of length 1 are dropped."""
     with parsing("a MATLAB file"):
-        if is_hdf5(path):
+        if _is_hdf5(path):
             import h5py
 
             with h5py.File(path, "r") as file:
                 return _from_hdf5(file, file, 0)
         from scipy.io import loadmat, whosmat
 
-        check_elements(path)
+        _check_version_5(path)
         for name, shape, _ in whosmat(path):
             _check_shape(name, shape)
         variables = loadmat(path, simplify_cells=True)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def is_hdf5(path: Path) -> bool:
+def _is_hdf5(path: Path) -> bool:
     """Whether it is of version 7.3."""
     with path.open("rb") as file:
         head = file.read(520)
     return _HDF5 in (head[:8], head[512:])
 
 
-def check_elements(path: Path) -> None:
-    """Refuses a file of version 5 to 7 whose variables claim more bytes than it has."""
-    size = path.stat().st_size
+def _check_version_5(path: Path) -> None:
     with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8:
-            check_claim(file.seek(struct.unpack(order + "II", tag)[1], 1), size)
+        if order := {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:]):
+            _check_elements(file, order, path.stat().st_size)
+
+
+def _check_elements(file: BinaryIO, order: str, end: int) -> list[int]:
+    """The types of the elements up to `end`. A false size or type can crash SciPy outright."""
+    kinds = []
+    while file.tell() + 8 <= end:
+        kind, size = struct.unpack(order + "II", file.read(8))
+        if kind >> 16:  # a small element, whose data is inside its tag
+            if kind & 0xFFFF == _INT32 and kind >> 16 != 4:
+                raise ValueError("a number is cut short")
+            kind, size = kind & 0xFFFF, 0
+        stop = file.tell() + size
+        check_claim(stop, end)
+        if kind not in _ELEMENT_TYPES:
+            raise ValueError(f"an element has the type {kind}")
+        if kind == _MATRIX and size >= 16:
+            (flags,) = struct.unpack_from(order + "I", file.read(16), 8)
+            values = _check_elements(file, order, stop)[2:]  # after its shape and its name
+            parts = 1 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE)
+            holds_values = _CHARACTERS <= flags & 0xFF < _FUNCTION
+            if holds_values and (len(values) < parts or {_MATRIX, _COMPRESSED} & set(values)):
+                raise ValueError("an array lacks its values")
+        kinds.append(kind)
+        file.seek(stop if kind == _COMPRESSED else stop + -size % 8)
+    return kinds
 
 
 def _check_shape(name: str, shape: tuple[int, ...]) -> None:

@@ -137,6 +137,16 @@ def test_a_file_cut_short_is_refused(saved):
         read_one(path)
 
 
+@pytest.mark.parametrize(("at", "byte"), [(145, 0x08), (176, 0xFF)], ids=["complex", "type"])
+def test_damage_that_would_crash_scipy_is_refused(tmp_path, at, byte):
+    savemat(tmp_path / "run.mat", UNICORN)
+    data = bytearray((tmp_path / "run.mat").read_bytes())
+    data[at] = byte
+    (tmp_path / "run.mat").write_bytes(data)
+    with pytest.raises(P300EdgeError, match=r"lacks its values|has the type 255"):
+        read_one(tmp_path / "run.mat")
+
+
 def test_a_variable_past_the_limit_is_refused_before_it_is_read(tmp_path):
     with h5py.File(tmp_path / "big.mat", "w", userblock_size=512) as file:
         file.create_dataset("y", (64, 10**9), "f8", chunks=(1, 1000))

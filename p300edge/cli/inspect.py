@@ -25,7 +25,7 @@ _SHOWN_GAPS = 8
 
 def inspect(
     files: Annotated[
-        list[Path] | None, Argument(metavar="FILE...", help="Recordings, or folders of them.")
+        list[Path] | None, Argument(metavar="FILE", help="Recordings, or folders of them.")
     ] = None,
     plot: Annotated[
         bool,
@@ -45,7 +45,10 @@ def inspect(
     subject: options.Subject = None,
     json: options.Json = False,
 ) -> None:
-    """Show how recordings are read, their quality, and the flags that `export` would need."""
+    """Show how recordings are read, and their quality.
+
+    It also gives the flags that `export` would need.
+    """
     from p300edge.data.averages import class_averages
     from p300edge.data.files import find_sources
     from p300edge.data.read import read_dataset, read_source

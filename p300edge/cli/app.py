@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
+import io
 import os
 import sys
 from typing import Annotated, NoReturn
@@ -11,31 +10,25 @@ from typing import Annotated, NoReturn
 import typer
 
 from p300edge import __version__
+from p300edge.cli.bench import bench
+from p300edge.cli.evaluate import evaluate
+from p300edge.cli.export import export
+from p300edge.cli.firmware import firmware
+from p300edge.cli.inspect import inspect
+from p300edge.cli.models import models
+from p300edge.cli.score import score
+from p300edge.cli.stream import stream
+from p300edge.cli.train import train
 from p300edge.runtime.errors import P300EdgeError
 
 app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in (
-    "export",
-    "train",
-    "score",
-    "bench",
-    "inspect",
-    "evaluate",
-    "stream",
-    "firmware",
-    "models",
-):
-    if importlib.util.find_spec(f"p300edge.cli.{_name}"):
-        try:
-            app.command(_name)(getattr(importlib.import_module(f"p300edge.cli.{_name}"), _name))
-        except ImportError as _error:
-            print(_error, file=sys.stderr)
+for command in (export, train, score, bench, inspect, evaluate, stream, firmware, models):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,18 +48,39 @@ def _p300edge(
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Runs a command. A fault that the user can mend ends in one line and a non-zero status."""
+    arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:
-        app(arguments, prog_name="p300edge")
+        status = app(arguments, prog_name="p300edge", standalone_mode=False)
+        sys.stdout.flush()
     except P300EdgeError as error:
         _fail(str(error))
+    except MemoryError:
+        _fail("out of memory; use fewer recordings or channels, or a smaller model")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         sys.exit(1)
     except OSError as error:
+        _discard_output()
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    sys.exit(0)
+    except Exception as error:
+        # Typer's usage errors, whose base class moves between its versions.
+        if not hasattr(error, "format_message"):
+            raise
+        path = getattr(getattr(error, "ctx", None), "command_path", "p300edge")
+        _fail(f"{error.format_message().rstrip('.')}; see `{path} --help`", status=2)
+    sys.exit(status or 0)
 
 
-def _fail(message: str) -> NoReturn:
+def _discard_output() -> None:
+    """Keeps Python from failing again as it flushes a closed pipe or a full disk at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
     print("error:", " ".join(message.splitlines()), file=sys.stderr)
-    sys.exit(1)
+    sys.exit(status)

@@ -59,7 +59,7 @@ def bench(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Measure a bundle's speed and size: here, on a Raspberry Pi, or on a Cortex-M.
+    """Measure speed and size: here, on a Pi or on a Cortex-M.
 
     With a budget (--max-...), the exit status is 1 if it is exceeded or cannot be checked.
     """

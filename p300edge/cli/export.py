@@ -19,7 +19,7 @@ def export(
     recordings: Annotated[
         list[Path] | None,
         Argument(
-            metavar="[RECORDING]...", help="Files or folders. With none: a simulated speller."
+            metavar="RECORDING", help="Files or folders. With none: a simulated speller."
         ),
     ] = None,
     model: Annotated[

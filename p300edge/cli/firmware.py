@@ -26,7 +26,7 @@ def firmware(
         ),
     ] = None,
 ) -> None:
-    """Write a CMake target, an Arduino library and the reference firmware; or upload weights."""
+    """Write CMake and Arduino firmware, or upload weights to it."""
     from p300edge.firmware_bridge.connect import upload_weights
     from p300edge.firmware_bridge.package import IMAGE, write_package
     from p300edge.runtime.bundle import Bundle

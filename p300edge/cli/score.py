@@ -17,7 +17,7 @@ from p300edge.runtime.errors import P300EdgeError
 def score(
     bundle: shared.BundleArgument,
     recordings: Annotated[
-        list[Path] | None, Argument(metavar="RECORDING...", help="Files or folders.")
+        list[Path] | None, Argument(metavar="RECORDING", help="Files or folders.")
     ] = None,
     engine: Annotated[
         str,

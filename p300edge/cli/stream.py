@@ -85,7 +85,7 @@ def stream(
     ] = None,
     json: Annotated[bool, Option("--json", help="Print JSON lines, even to a terminal.")] = False,
 ) -> None:
-    """Score flashes and spell, live: from LSL, a BrainFlow board or a recording replayed."""
+    """Score and spell live, from LSL, BrainFlow or a replay."""
     from p300edge.cli.stream_loop import run_session, until_interrupted
 
     with until_interrupted():

@@ -11,6 +11,7 @@ _MODULES = {
     "Protocol": "p300edge.benchmarks.evaluation.protocols",
     "ReadOptions": "p300edge.data.options",
     "TrainSettings": "p300edge.train.settings",
+    "connect": "p300edge.firmware_bridge.connect",
     "evaluate_models": "p300edge.benchmarks.evaluation.evaluate",
     "export_bundle": "p300edge.pipeline.exporting",
     "from_array": "p300edge.data.read",
@@ -19,6 +20,7 @@ _MODULES = {
     "read_recordings": "p300edge.data.read",
     "score_recordings": "p300edge.pipeline.scoring",
     "simulate_speller": "p300edge.data.simulator",
+    "spell_signal": "p300edge.firmware_bridge.scoring",
 }
 __all__ = [*_MODULES]
 

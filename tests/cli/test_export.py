@@ -171,6 +171,7 @@ def test_it_warns_when_int8_costs_accuracy(plain, tmp_path, monkeypatch):
         (["missing.csv", *QUICK], "missing.csv"),
         (["--model", "resnet"], "unknown model 'resnet'; choose from"),
         ([], "give --model"),
+        ([*QUICK, "--seed", "x"], "see `p300edge export --help`"),
         (["one-class.csv", *QUICK], "one class only"),
         (["a.csv", "--model", "eegtcnet", "--recipe", "paper", "--window", 0.1], "too short"),
         (["a.csv", "--test", "a.csv", *QUICK], "both training and test"),

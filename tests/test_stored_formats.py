@@ -1,0 +1,80 @@
+"""What format version 1 saved must keep opening. The fixture is of simulated data."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from p300edge.firmware_bridge.simulator import Simulator
+from p300edge.pipeline import TrainSettings, export_bundle, from_array, score_recordings
+from p300edge.runtime import Bundle, Detector
+from p300edge.train.checkpoint import load_checkpoint
+from p300edge.train.models.catalog import ARCHITECTURES
+
+FIXTURE = Path(__file__).parent / "fixtures/format1"
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("format1")
+    shutil.unpack_archive(FIXTURE / "bundle.zip", folder)
+    return Bundle.open(folder)
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    with np.load(FIXTURE / "recorded.npz") as arrays:
+        return dict(arrays)
+
+
+@pytest.fixture(scope="module")
+def recording(stored, recorded):
+    front_end = stored.front_end
+    return from_array(
+        recorded["signal_uv"], front_end.rate_hz, recorded["onset"], channels=front_end.channels
+    )
+
+
+@pytest.mark.parametrize("engine", ["numpy", "c", "tflm", "cortex-m4"])
+def test_the_bundle_gives_its_recorded_logits(stored, recording, recorded, engine):
+    (scores,) = score_recordings(stored.path, recording, engine=engine)
+    np.testing.assert_array_equal(scores.logit, recorded["logit"])
+    np.testing.assert_allclose(scores.probability, recorded["probability"])
+
+
+def test_the_bundle_streams(stored, recorded):
+    detector = Detector(stored)
+    for onset in recorded["onset"]:
+        detector.mark(sample=onset)
+    flashes = detector.push(recorded["signal_uv"]) + detector.flush()
+    assert [flash.logit for flash in flashes] == recorded["logit"].tolist()
+
+
+def test_the_bundle_builds_into_firmware(stored, recording, recorded):
+    (scores,) = score_recordings(stored.path, recording, port="unicorn")
+    np.testing.assert_array_equal(scores.logit, recorded["logit"])
+
+
+def test_the_checkpoint_gives_its_recorded_logits(stored, recording, recorded):
+    logits = load_checkpoint(stored.path).logits([recording])
+    np.testing.assert_allclose(logits, recorded["float_logit"], atol=1e-4)
+
+
+def test_export_continues_from_it_and_the_old_blob_runs_in_the_new_c(stored, tmp_path):
+    new = export_bundle(TrainSettings(stored.model), start=stored.path, qat=False, out=tmp_path)
+    assert new.figures["auc_float"] == pytest.approx(stored.figures["auc_float"], abs=1e-3)
+    for name in ("weights.bin", "c/p300_weights.c"):
+        shutil.copy(stored.path / name, tmp_path / name)
+    with np.load(stored.file("selftest.npz")) as vectors:
+        logits = Simulator(tmp_path, "cortex-m4")(vectors["epochs"])
+        np.testing.assert_array_equal(logits, vectors["logits"])
+
+
+def test_every_network_keeps_the_weight_names_and_shapes_that_checkpoints_hold():
+    for name, shapes in json.loads((FIXTURE / "weight_shapes.json").read_text()).items():
+        with torch.device("meta"):
+            weights = ARCHITECTURES[name].build(6, 206).state_dict()
+        assert {key: [*value.shape] for key, value in weights.items()} == shapes, name

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 def export(
     recordings: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="RECORDING", help="Files or folders. With none: a simulated speller."
-        ),
+        Argument(metavar="RECORDING", help="Files or folders. With none: a simulated speller."),
     ] = None,
     model: Annotated[
         str | None,
@@ -52,7 +50,9 @@ def export(
         int | None, Option(min=1, metavar="N", help="Keep the N channels that help most.")
     ] = None,
     ptq: Annotated[bool, Option("--ptq", help="Skip quantization-aware training.")] = False,
-    prefix: Annotated[str, Option(metavar="NAME", help="Of the names in the C.")] = "p300",
+    prefix: Annotated[
+        str | None, Option(metavar="NAME", help="Of the names in the C.  [default: p300]")
+    ] = None,
     window: Annotated[
         float | None, Option(metavar="SECONDS", help="An epoch's length.  [default: 0.8]")
     ] = None,

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from p300edge.data.recording import Recording
+from p300edge.runtime.errors import P300EdgeError
 
 Split = tuple[list[Recording], list[Recording]]
+
+# Into how many blocks to cut, and how many flashes of each class the last must then have.
+_LAST_BLOCKS = ((5, 5), (3, 5), (2, 1))
 
 
 def split_block(recordings: Sequence[Recording], start: int, stop: int, span: int) -> Split:
@@ -54,6 +59,43 @@ def block_edges(recordings: Sequence[Recording], n_blocks: int) -> list[int]:
 
 
 def block_folds(recordings: Sequence[Recording], n_folds: int, span: int) -> list[Split]:
-    """One split for each block. The last is the one that `export` holds out."""
+    """One split for each block."""
     edges = block_edges(recordings, n_folds)
     return [split_block(recordings, start, stop, span) for start, stop in pairwise(edges)]
+
+
+def last_block(recordings: Sequence[Recording], span: int) -> Split:
+    """Holds out the last fifth of the flashes, or more if that has too few of a class."""
+    total = sum(len(recording.flashes) for recording in recordings)
+    for n_blocks, least in _LAST_BLOCKS:
+        first = block_edges(recordings, n_blocks)[-2]
+        training, test = split_block(recordings, first, total, span)
+        if _fewest_of_a_class(test) >= least and _fewest_of_a_class(training) >= 2:
+            return training, test
+    raise P300EdgeError(
+        f"no last block of the {total:,} flashes can be held out, as a side would have too few or "
+        "one class only; record a longer calibration with the classes mixed, or give --test"
+    )
+
+
+def _fewest_of_a_class(recordings: Sequence[Recording]) -> int:
+    return min(sum(int((r.flashes.label == label).sum()) for r in recordings) for label in (0, 1))
+
+
+def is_sorted_by_class(recording: Recording) -> bool:
+    """Whether these are ready-made epochs with all of one class ahead of the other."""
+    changes = np.count_nonzero(np.diff(recording.flashes.label))
+    return recording.epoch_samples is not None and changes == 1
+
+
+def interleave_classes(recording: Recording) -> Recording:
+    """Spreads each class of sorted epochs evenly: the nearest to their order in time."""
+    flashes, progress = recording.flashes, np.zeros(len(recording.flashes))
+    for members in (flashes.label == 0, flashes.label == 1):
+        progress[members] = (np.arange(members.sum()) + 0.5) / members.sum()
+    flashes, steps = flashes[progress.argsort(kind="stable")], recording.epoch_samples or 1
+    return replace(
+        recording,
+        signal_uv=recording.signal_uv[(flashes.onset[:, None] + np.arange(steps)).ravel()],
+        flashes=replace(flashes, onset=np.arange(len(flashes)) * steps),
+    )

@@ -22,16 +22,9 @@ _ARTEFACT_T = 6.0
 _ARTEFACT_SIZE = 0.5  # in deviations of a single flash
 
 
-def calibration_warnings(
-    training: Sequence[Recording], test_labels: np.ndarray, test_scores: np.ndarray
-) -> list[str]:
-    """What the user must hear. The held-out flashes are in order of time, and may be none."""
-    found = [
-        chance_warning(test_labels, test_scores),
-        swap_warning(training),
-        dead_channel_warning(training),
-        artefact_warning(training),
-    ]
+def calibration_warnings(training: Sequence[Recording]) -> list[str]:
+    """What the recordings alone show. `chance_warning` judges the scores of held-out flashes."""
+    found = [swap_warning(training), dead_channel_warning(training), artefact_warning(training)]
     return [warning for warning in found if warning]
 
 

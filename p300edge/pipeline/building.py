@@ -15,7 +15,7 @@ from p300edge.benchmarks.cost import measure_cost
 from p300edge.benchmarks.held_out import HeldOut
 from p300edge.benchmarks.metrics import auc
 from p300edge.benchmarks.report.page import report_html
-from p300edge.data.verdict import auc_interval
+from p300edge.data.verdict import auc_interval, chance_warning
 from p300edge.export.bundle import write_int8_files, write_manifest
 from p300edge.export.onnx import onnx_from_torch, onnx_model
 from p300edge.pipeline import verify
@@ -80,7 +80,8 @@ def build_bundle(
             for name, difference in verify.differences(shipped.int8_logits).items()
         },
     }
-    figures["warnings"] = trained.warnings + _int8_warnings(figures)
+    chance = held_out and chance_warning(held_out.labels, scores.get("int8", tested.float_logits))
+    figures["warnings"] = [*filter(None, [chance]), *trained.warnings, *_int8_warnings(figures)]
     quantization = ("qat" if settings.qat else "ptq") if settings.int8 else None
     manifest = partial(
         write_manifest,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from p300edge.data.options import ReadOptions
-from p300edge.data.read import common_markers
+from p300edge.data.read import common_markers, require_labels
 from p300edge.data.recording import MarkerMap
 from p300edge.data.simulator import simulate_speller
 from p300edge.export.bundle import bundle_files
@@ -37,7 +37,7 @@ def export_bundle(
     qat: bool = True,
     fit_all: bool = False,
     start: str | os.PathLike[str] | None = None,
-    prefix: str = "p300",
+    prefix: str | None = None,
     options: ReadOptions | None = None,
     progress: Progress = silent,
     note: Note = no_note,
@@ -50,17 +50,16 @@ def export_bundle(
     """
     architecture = architecture_of(settings.model)
     folder = Path("build", architecture.name) if out is None else Path(out)
-    check_prefix(prefix)
     check_replaceable(folder, bundle_files)
     build = None if isinstance(settings.model, str) else settings.model
     options, begin = options or ReadOptions(), None
     if start is not None:
         start = Path(start).parent if Path(start).name == CHECKPOINT_FILE else Path(start)
         earlier = Bundle.open(start) if (start / MANIFEST).exists() else None
-        begin = Start(load_checkpoint(start, build), earlier.provenance if earlier else {})
+        begin = Start(load_checkpoint(start, build), earlier)
         if earlier is not None:
             known = MarkerMap(earlier.target_markers, earlier.nontarget_markers)
-            options = with_markers(options, known)
+            options, prefix = with_markers(options, known), prefix or earlier.prefix
         if begin.checkpoint.model != architecture.name:
             raise P300EdgeError(
                 f"{start} holds a {begin.checkpoint.model}, not a {architecture.name}; "
@@ -68,7 +67,11 @@ def export_bundle(
             )
         if int8:
             require_int8(architecture, begin.checkpoint.module, begin.checkpoint.front_end)
+    prefix = "p300" if prefix is None else prefix
+    check_prefix(prefix)
     training = load_recordings(recordings, options, note)
+    if training and (options.labels or (options.target and not options.markers_from_model)):
+        require_labels(training)  # a mistyped marker must not pass for a recording without labels
     held = load_recordings(test, with_markers(options, common_markers(training)), note)
 
     if start is not None and not training:

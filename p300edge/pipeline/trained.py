@@ -34,7 +34,7 @@ class Trained:
         inputs: int8 training epochs, for quantization.
         held_out: None if the model was fitted on everything, or there were no labels.
         estimate: For a model fitted on everything, the same recipe with a block held out.
-        quality: Of each channel of the calibration.
+        quality, warnings: Of the calibration's channels, and of its recordings.
     """
 
     checkpoint: Checkpoint

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from p300edge.data.simulator import simulate_speller
-from p300edge.pipeline import building, verify
+from p300edge.pipeline import verify
+from p300edge.quantize import scales
 from p300edge.runtime.bundle import Bundle
 from tests.command_line import p300edge
 from tests.recordings import write_epochs, write_muse_csv
@@ -124,6 +125,7 @@ def test_from_with_no_labels_only_rescales_the_channels(plain, tmp_path):
         tmp_path / "out", tmp_path / "rest.csv", "--from", plain[0], "--max-steps", 5, "--int8"
     )
     assert figures["auc_int8"] is None
+    assert Bundle.open(tmp_path / "out").target_markers == ("2",)
     before, after = (Bundle.open(folder).front_end.gain for folder in (plain[0], tmp_path / "out"))
     np.testing.assert_allclose(before / after, 4, rtol=0.3)
     with (
@@ -156,10 +158,7 @@ def test_c_that_differs_fails_and_leaves_the_earlier_bundle(plain, tmp_path, mon
 
 
 def test_it_warns_when_int8_costs_accuracy(plain, tmp_path, monkeypatch):
-    real = building.quantize_model
-    monkeypatch.setattr(
-        building, "quantize_model", lambda module, own, x, **more: real(module, own, x * 0, **more)
-    )
+    monkeypatch.setattr(scales, "_LOGIT_HEADROOM", 1000)  # every logit rounds to zero
     outcome = p300edge("export", "--from", plain[0], "--int8", "--ptq", "--out", tmp_path)
     assert outcome.status == 0
     assert "warning: int8 costs 0." in outcome.stderr
@@ -182,6 +181,7 @@ def test_it_warns_when_int8_costs_accuracy(plain, tmp_path, monkeypatch):
         (["a.csv", *QUICK, "--ptq"], "add --int8"),
         (["a.csv", *QUICK, "--int8", "--prefix", "9 lives"], "9 lives"),
         (["a.csv", "--model", "shallowconvnet", "--int8"], "has no int8 form"),
+        (["a.csv", "--from", "BUNDLE", "--target", "typo"], "the markers found are"),
         (["--from", "nowhere"], "nowhere"),
         (["--from", "BUNDLE", "--model", "eegnet"], "holds a bcnn"),
         (["--from", "BUNDLE", "--window", 0.5], "trains nothing"),

@@ -10,16 +10,16 @@ from p300edge.data.verdict import auc_interval, calibration_warnings, chance_war
 
 RECORDING = simulate_speller(text="HELLO")
 FLASHES = RECORDING.flashes
-NONE = np.zeros(0)
 
 
 def warnings_of(**changes):
-    return calibration_warnings([replace(RECORDING, **changes)], NONE, NONE)
+    return calibration_warnings([replace(RECORDING, **changes)])
 
 
 def test_a_good_calibration_gets_no_warning():
     scores = 2 * FLASHES.label + np.random.default_rng(0).normal(size=len(FLASHES))
-    assert calibration_warnings([RECORDING], FLASHES.label, scores) == []
+    assert calibration_warnings([RECORDING]) == []
+    assert chance_warning(FLASHES.label, scores) == ""
 
 
 @pytest.mark.parametrize(("shift", "true_auc"), [(0, 0.5), (1.5, 0.8556)])
@@ -53,7 +53,7 @@ def test_one_well_ranked_target_proves_nothing():
 
 def test_swapped_labels_are_found_in_one_recording_of_several():
     swapped = replace(RECORDING, name="b", flashes=replace(FLASHES, label=1 - FLASHES.label))
-    (warning,) = calibration_warnings([RECORDING, swapped, RECORDING], NONE, NONE)
+    (warning,) = calibration_warnings([RECORDING, swapped, RECORDING])
     assert "swapped: 600 targets and 120 non-targets in b," in warning
 
 
@@ -93,4 +93,4 @@ def test_the_response_to_the_last_target_is_no_artefact():
 )
 def test_real_spellers_raise_no_false_alarm(real_data, path):
     for recording in require_labels(read_recordings(real_data / path)):
-        assert calibration_warnings([recording], NONE, NONE) == []
+        assert calibration_warnings([recording]) == []

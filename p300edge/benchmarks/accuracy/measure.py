@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -52,10 +51,7 @@ class Job:
 def measure_network(
     job: Job, *, int8: bool = True, start: Callable[[], Checkpoint] | None = None
 ) -> Iterator[Result]:
-    earlier = start() if start else None
-    began = time.process_time()
-    fitted = fit(job.case.training, job.settings, start=earlier)
-    cpu_s = round(time.process_time() - began, 1)
+    fitted = fit(job.case.training, job.settings, start=start() if start else None)
     for test, result in job.subjects():
         own = fitted
         if job.case.new_people:
@@ -65,7 +61,6 @@ def measure_network(
             auc_int8=auc_of(test, _int8_logits(own, job.settings, test)) if int8 else None,
             auc_teacher=auc_of(test, own.teacher(test)) if own.teacher else None,
             parameters=own.checkpoint.parameters,
-            fit_cpu_s=cpu_s,
         )
 
 

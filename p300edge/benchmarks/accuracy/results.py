@@ -12,9 +12,7 @@ from pathlib import Path
 class Result:
     """An AUC is None where the detector has no such form.
 
-    Attributes:
-        variant: Empty for the defaults; else what an ablation or the calibration curve changed.
-        fit_cpu_s: Of one core, for the fit that is shared by the case's subjects.
+    `variant` is empty for the defaults, or says what an ablation or the calibration curve changed.
     """
 
     benchmark: str
@@ -27,7 +25,6 @@ class Result:
     auc_int8: float | None = None
     auc_teacher: float | None = None
     parameters: float | None = None
-    fit_cpu_s: float | None = None
 
     @property
     def job(self) -> tuple[str, str, str, str, int]:

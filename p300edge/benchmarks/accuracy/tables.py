@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from statistics import fmean, median
+from statistics import fmean
 
 from p300edge.benchmarks.accuracy import published
 from p300edge.benchmarks.accuracy.published import BENCHMARKS, LINEAR, NETWORKS, STUDIED, TARGETS
@@ -119,14 +119,13 @@ def _int8(results: Results) -> str:
                         name,
                         title,
                         f"{max(r.parameters or 0 for r in own):,.0f}",
-                        f"{median(r.fit_cpu_s or 0 for r in own):.0f}",
                         f"{mean(own, 'auc_float'):.4f}",
                         f"{fmean(costs.values()):z.4f}",
                         f"{costs[worst]:z.4f} ({worst})",
                         f"{min(by_seed):.3f} to {max(by_seed):.3f}",
                     ]
                 )
-    header = ["Model", "Benchmark", "Parameters", "Fit, CPU s", "Float AUC", "Int8's mean cost"]
+    header = ["Model", "Benchmark", "Parameters", "Float AUC", "Int8's mean cost"]
     return markdown_table([*header, "Worst subject", "Int8 AUC by seed"], rows, text_columns=2)
 
 

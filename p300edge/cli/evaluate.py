@@ -23,9 +23,7 @@ _DEFAULT_MODELS = ("sepconv1d", "bcnn", "toeplitzlda", "xdawnlr")
 def evaluate(
     recordings: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="[RECORDING]...", help="Files or folders. With none: a simulated speller."
-        ),
+        Argument(metavar="RECORDING", help="Files or folders. With none: a simulated speller."),
     ] = None,
     model: Annotated[
         list[str] | None,

@@ -3,6 +3,7 @@ import pickle
 import mne
 import numpy as np
 import pytest
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
@@ -57,9 +58,10 @@ def test_a_clone_has_the_settings_but_not_the_fit(data, fitted):
 
 def test_cross_validation_gives_the_same_scores_in_joblib_workers(data):
     model = P300Classifier("fcnn", int8=False, **QUICK)
-    here, there = (
-        cross_val_score(model, *data, cv=KFold(2), scoring="roc_auc", n_jobs=n) for n in (1, 2)
-    )
+    with parallel_config(max_nbytes=None):  # as the sweep's, so that its workers are reused
+        here, there = (
+            cross_val_score(model, *data, cv=KFold(2), scoring="roc_auc", n_jobs=n) for n in (1, 2)
+        )
     assert here.tolist() == there.tolist()
 
 

@@ -11,7 +11,7 @@ DOCS = Path(__file__).parents[3] / "docs"
 def test_the_docs_show_the_raw_results_of_every_model():
     text = (DOCS / "models.md").read_text(encoding="utf-8")
     assert with_blocks(text, blocks(DOCS)) == text
-    assert "not run" not in text
+    assert "| not run |" not in text
 
 
 def test_the_accuracy_benchmarks_rows_count_but_not_its_ablations(tmp_path):

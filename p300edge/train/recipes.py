@@ -1,6 +1,6 @@
 """The ways to fit a module's weights. Each returns the calibration of its logits.
 
-No calibration rests on labels that the module or its teacher was fitted to.
+No calibration rests on labels that the module was fitted to.
 """
 
 from __future__ import annotations
@@ -55,7 +55,10 @@ def by_labels(
     *,
     distilled: Calibration | None = None,
 ) -> Calibration:
-    """The labels' turn. If the module has been `distilled`, its beliefs soften them."""
+    """The labels' turn. If the module has been `distilled`, its beliefs soften them.
+
+    Its teacher has then seen the validation block, but among thousands of other flashes.
+    """
     fitted, held = validation_split(flashes, 0.2 if len(flashes) < MANY_FLASHES else 0.05)
     fitted = fitted.at_most(MAX_VALUES // fitted.epoch_values)
     epochs, wanted = fitted.cut(), fitted.label.astype(np.float64)

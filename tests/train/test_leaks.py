@@ -8,7 +8,7 @@ from p300edge.train.settings import TrainSettings
 from tests.calibrations import bump_recording, relabelled
 
 # 60 targets and 180 non-targets are held out, so chance is 0.5 with a deviation of 0.043. Sixteen
-# channels give a leak room to show: fitted to the held-out flashes too, the teacher scores 0.7.
+# channels give a leak room to show: fitted to the held-out flashes too, the teacher scores 0.8.
 RECORDING = bump_recording(channels=16, flashes=1200, size=1.5, on=(0, 1))
 FIGURES = ("auc_teacher", "auc_float", "auc_int8")
 

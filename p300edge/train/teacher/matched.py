@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, lapack
 
 from p300edge.train.teacher.toeplitz import block_toeplitz, shrunk
 
@@ -98,11 +99,17 @@ def _posterior_response(
     background = np.trace(covariance.reshape(channels, samples, channels, samples), 0, 1, 3)
     spatial = 0.1 * shrunk(background / samples, 0.3)
     for _ in range(_EM_STEPS):
-        posterior = np.linalg.inv(information + np.kron(np.linalg.inv(spatial), np.eye(size)))
+        posterior = _positive_inverse(information + np.kron(np.linalg.inv(spatial), np.eye(size)))
         coefficients = (posterior @ evidence).reshape(channels, size)
         spread = np.trace(posterior.reshape(channels, size, channels, size), 0, 1, 3)
         spatial = (coefficients @ coefficients.T + spread) / size
     return (coefficients @ basis.T).astype(np.float32)
+
+
+def _positive_inverse(matrix: np.ndarray) -> np.ndarray:
+    """Several times quicker than a general inverse, which is most of a fit to 64 channels."""
+    upper, _ = lapack.dpotri(cholesky(matrix.T, check_finite=False), overwrite_c=True)
+    return upper + np.triu(upper, 1).T
 
 
 def _time_basis(samples: int, rate_hz: float) -> np.ndarray:

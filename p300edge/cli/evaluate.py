@@ -74,15 +74,9 @@ def evaluate(
     max_channels: Annotated[
         int | None, Option(min=1, metavar="N", help="Each model keeps the N that help it most.")
     ] = None,
-    window: Annotated[
-        float | None, Option(metavar="SECONDS", help="An epoch's length.  [default: 0.8]")
-    ] = None,
-    band: Annotated[
-        tuple[float, float] | None, Option(metavar="LOW HIGH", help="The filter's edges in Hz.")
-    ] = None,
-    common_average: Annotated[
-        bool, Option("--common-average", help="Subtract the mean of the channels.")
-    ] = False,
+    window: shared.Window = None,
+    band: shared.Band = None,
+    common_average: shared.CommonAverage = False,
     reject: Annotated[
         float | None, Option(metavar="UV", help="Drop epochs that leave their baseline by more.")
     ] = None,

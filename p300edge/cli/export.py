@@ -53,15 +53,9 @@ def export(
     prefix: Annotated[
         str | None, Option(metavar="NAME", help="Of the names in the C.  [default: p300]")
     ] = None,
-    window: Annotated[
-        float | None, Option(metavar="SECONDS", help="An epoch's length.  [default: 0.8]")
-    ] = None,
-    band: Annotated[
-        tuple[float, float] | None, Option(metavar="LOW HIGH", help="The filter's edges in Hz.")
-    ] = None,
-    common_average: Annotated[
-        bool, Option("--common-average", help="Subtract the mean of the channels.")
-    ] = False,
+    window: shared.Window = None,
+    band: shared.Band = None,
+    common_average: shared.CommonAverage = False,
     target: shared.Target = None,
     nontarget: shared.Nontarget = None,
     labels: shared.Labels = None,

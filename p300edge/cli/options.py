@@ -28,6 +28,15 @@ Teacher = Annotated[
     Option(metavar="NAME", help="classical (the default), none, a model's name or a checkpoint."),
 ]
 Filters = Annotated[int | None, Option(min=1, metavar="N", help="The first layer's filter count.")]
+Window = Annotated[
+    float | None, Option(metavar="SECONDS", help="An epoch's length.  [default: 0.8]")
+]
+Band = Annotated[
+    tuple[float, float] | None, Option(metavar="LOW HIGH", help="The filter's edges in Hz.")
+]
+CommonAverage = Annotated[
+    bool, Option("--common-average", help="Subtract the mean of the channels.")
+]
 Port = Annotated[
     str | None,
     Option(

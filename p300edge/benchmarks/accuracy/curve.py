@@ -19,7 +19,7 @@ def curve_jobs(fold: Case, settings: TrainSettings) -> Iterator[Job]:
     pretrained = cache(lambda: fit(fold.training, settings).checkpoint)
     fine_tune = partial(measure_network, start=pretrained)
     linear = replace(settings, model="toeplitzlda")
-    for person in fold.test:
+    for person in (r for r in fold.test if len(r.flashes) > CURVE_FLASHES[-1]):
         name, test = Path(person.name).stem, [person.with_flashes(slice(CURVE_FLASHES[-1], None))]
         unlabelled = [without_labels(r) for r in first_flashes(person, CURVE_FLASHES[0])]
         yield Job("curve", Case(name, unlabelled, test), settings, fine_tune, "pre-trained 0")

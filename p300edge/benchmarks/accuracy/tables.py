@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
@@ -44,7 +44,19 @@ def mean(results: Results, figure: str) -> float | None:
     return fmean(values) if values and None not in values else None
 
 
+def whole_seeds(results: Results) -> list[Result]:
+    """Without the seeds that a stopped run left half done: their subjects would bias a mean."""
+    counts = Counter((r.benchmark, r.detector, r.variant, r.seed) for r in results)
+    return [
+        r
+        for r in results
+        if counts[r.benchmark, r.detector, r.variant, r.seed]
+        >= counts[r.benchmark, r.detector, r.variant, published.SEEDS[0]]
+    ]
+
+
 def accuracy_blocks(results: Results) -> dict[str, str]:
+    results = whole_seeds(results)
     return {
         "accuracy": _accuracy(results),
         "misses": "\n".join(f"- {miss}" for miss in misses(results)) or "Every target is met.",
@@ -56,6 +68,7 @@ def accuracy_blocks(results: Results) -> dict[str, str]:
 
 
 def misses(results: Results) -> Iterator[str]:
+    results = whole_seeds(results)
     for benchmark, title in BENCHMARKS.items():
         for model, name in NETWORKS.items():
             own = select(results, benchmark=benchmark, detector=model)

@@ -73,6 +73,14 @@ def test_misses_are_named():
     ]
 
 
+def test_a_half_done_seed_does_not_bias_the_table():
+    results = [
+        Result("muse", subject, "bcnn", "", seed, subject, auc, auc)
+        for seed, subject, auc in ((0, "easy", 0.9), (0, "hard", 0.6), (1, "easy", 0.9))
+    ]
+    assert "| 0.750 (0.755) |" in accuracy_blocks(results)["accuracy"]
+
+
 def test_it_asks_for_the_recordings(monkeypatch, capsys, tmp_path):
     monkeypatch.delenv("P300EDGE_DATA", raising=False)
     (tmp_path / PAGE).touch()

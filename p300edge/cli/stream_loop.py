@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from types import FrameType
 
 from p300edge.cli.console import note
 from p300edge.cli.stream_view import View
@@ -18,9 +19,10 @@ from p300edge.pipeline.sources.session import Result, Session
 
 @contextmanager
 def until_interrupted() -> Iterator[None]:
-    """Ctrl-C is how a stream is meant to end, so it is no failure."""
+    """Ctrl-C or SIGTERM is how a stream is meant to end, even while it waits for its source."""
     try:
-        yield
+        with _on_stop_signals(signal.default_int_handler):
+            yield
     except KeyboardInterrupt:
         note("stopped")
 
@@ -68,8 +70,14 @@ def _stop_signals() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         stop.set()
 
+    with _on_stop_signals(handle):
+        yield stop
+
+
+@contextmanager
+def _on_stop_signals(handle: Callable[[int, FrameType | None], object]) -> Iterator[None]:
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 stack.callback(signal.signal, number, signal.signal(number, handle))
-        yield stop
+        yield

@@ -40,7 +40,7 @@ class FrontEnd:
             low-passes. None are there without a band.
         common_average: Whether the mean of the channels is subtracted first.
         counts_per_uv: `COUNTS_PER_UV`, except for ready-made epochs, whose unit is arbitrary.
-        gain: int32 (channels,), Q24, from counts to levels.
+        gain: int32 (channels,), Q24, from counts to levels; 0 for a channel that was dead.
         clip: Levels are clipped to plus or minus this.
         multiplier, offset: int32 (channels,), Q22, from clipped levels to int8 steps.
         scale: The real value of one int8 step.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300edge.runtime import markers
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.streaming import markers
 from tests.streams import (
     offline,
     push_all,

@@ -92,12 +92,6 @@ class Simulator:
             traces.append(machine.trace(f"{self._prefix}_filter", weights, state, source, result))
         return traces
 
-    def trace_quantize(self, levels: np.ndarray) -> Trace:
-        """Of one row of int16 levels (channels,)."""
-        machine, weights, _, source, result = self._front_end
-        machine.write(source, levels.astype("<i2").tobytes())
-        return machine.trace(f"{self._prefix}_quantize", weights, source, result)
-
     def memory(self) -> Memory:
         image, arena_bytes = self.image, self._sizes["ARENA_BYTES"]
         epoch = np.zeros((self._sizes["CHANNELS"], self._sizes["SAMPLES"]), np.int8)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,15 +28,24 @@ def print_json(value: Any) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
-    """Plain aligned columns, never cut short: text to the left, then figures to the right."""
+    """Plain aligned columns, never cut short: text to the left, then figures to the right.
+
+    In a terminal that is too narrow, it comes in parts that each repeat the first column.
+    """
     lines = [header, *rows]
     widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
-    for line in lines:
-        cells = (
-            cell.ljust(width) if i < text_columns else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    parts = [[0]]
+    for column in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(widths[i] + 2 for i in parts[-1]) + widths[column] > room:
+            parts.append([0])
+        parts[-1].append(column)
+    for part in parts:
+        for line in lines:
+            cells = (f"{line[i]:{'<' if i < text_columns else '>'}{widths[i]}}" for i in part)
+            print("  ".join(cells).rstrip())
+        if part is not parts[-1]:
+            print()
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from torch import nn
 
+from p300edge.data.matching import match_recordings
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
@@ -19,7 +20,7 @@ from p300edge.train.channels import choose_channels
 from p300edge.train.checkpoint import Checkpoint, load_checkpoint
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, background_epochs, training_epochs
-from p300edge.train.front_end import for_wearer, plan_front_end, suited_to, with_channels
+from p300edge.train.front_end import for_wearer, plan_front_end, suited_to
 from p300edge.train.models.architecture import Architecture, DefaultRecipe
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.models.linear import TOEPLITZ_LDA
@@ -78,7 +79,8 @@ def fit(
             front_end = plan_front_end(recordings, settings)
             if 0 < (settings.max_channels or 0) < len(front_end.channels):
                 kept, note = _prune(recordings, settings, progress)
-                front_end = plan_front_end([with_channels(r, kept) for r in recordings], settings)
+                pruned = match_recordings(recordings, kept, front_end.rate_hz)
+                front_end = plan_front_end(pruned, settings)
                 notes.append(note)
             sizes = choose_sizes(architecture, settings, front_end)
             module = build_network(architecture, front_end, sizes)

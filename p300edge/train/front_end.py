@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from p300edge.data.frontend_design import design_front_end, scale_front_end
+from p300edge.data.matching import match_recordings
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
@@ -35,7 +36,7 @@ def plan_front_end(recordings: Sequence[Recording], settings: TrainSettings) -> 
     band_hz = settings.band_hz or (_BAND_HZ[0], min(_BAND_HZ[1], 0.4 * first.rate_hz))
     decimation = int(first.rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1]))
     return design_front_end(
-        [with_rate(with_channels(r, first.channels), first.rate_hz) for r in recordings],
+        match_recordings(recordings, first.channels, first.rate_hz),
         band_hz=band_hz,
         window_s=settings.window_s or _WINDOW_S,
         decimation=max(1, decimation) if settings.recipe == "default" else 1,
@@ -70,26 +71,4 @@ def suited_to(front_end: FrontEnd, recording: Recording) -> Recording:
             for samples in (recording.epoch_samples, wanted)
         )
         raise P300EdgeError(f"{recording.name} holds {has}, but the model takes {takes}")
-    return with_channels(with_rate(recording, front_end.rate_hz), front_end.channels)
-
-
-def with_rate(recording: Recording, rate_hz: float) -> Recording:
-    if abs(recording.rate_hz / rate_hz - 1) > 0.005:
-        raise P300EdgeError(
-            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, but the model at "
-            f"{rate_hz:g} Hz; record at the model's rate, or train a new model"
-        )
-    return recording
-
-
-def with_channels(recording: Recording, channels: Sequence[str]) -> Recording:
-    """The recording with just these channels, in this order."""
-    if recording.channels == tuple(channels):
-        return recording
-    if missing := [name for name in channels if name not in recording.channels]:
-        raise P300EdgeError(
-            f"{recording.name} lacks the model's channels {', '.join(missing)}; "
-            f"it has {', '.join(recording.channels)}"
-        )
-    columns = [recording.channels.index(name) for name in channels]
-    return replace(recording, signal_uv=recording.signal_uv[:, columns], channels=tuple(channels))
+    return match_recordings([recording], front_end.channels, front_end.rate_hz)[0]

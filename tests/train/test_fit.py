@@ -223,7 +223,7 @@ def test_with_shuffled_labels_the_detector_knows_that_it_knows_nothing():
         ([bump_recording(channels=1)], {"common_average": True}, "one channel"),
         ([as_epochs(CALIBRATION, 40)], {"window_s": 0.5}, "ready-made epochs"),
         ([CALIBRATION, as_epochs(SESSION, 40)], {}, "epochs of 40 samples"),
-        ([CALIBRATION, bump_recording(1, rate_hz=128.0)], {}, "sampled at 128 Hz"),
+        ([CALIBRATION, bump_recording(1, rate_hz=128.0)], {}, "sampling rate of 128 Hz"),
     ],
 )
 def test_bad_input_gets_one_line(recordings, changes, message):

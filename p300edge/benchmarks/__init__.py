@@ -1,1 +1,1 @@
-"""Cost, latency and accuracy: measuring and reporting them."""
+"""The commands behind the docs' figures, on top of the path that users take."""

@@ -23,9 +23,9 @@ from typing import Any
 import numpy as np
 
 from p300edge.benchmarks.doc_tables import markdown_table, rewrite_blocks
-from p300edge.benchmarks.metrics import PAUSE_S, auc, itr_bits_per_minute
 from p300edge.data.read import match_recordings, read_recordings
 from p300edge.data.recording import Recording
+from p300edge.measure.metrics import PAUSE_S, auc, itr_bits_per_minute
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.speller import Decision, Speller

@@ -63,8 +63,8 @@ def bench(
 
     With a budget (--max-...), the exit status is 1 if it is exceeded or cannot be checked.
     """
-    from p300edge.benchmarks.targets.budget import Budget, size_in_bytes
     from p300edge.firmware_bridge.cores import CORES
+    from p300edge.measure.targets.budget import Budget, size_in_bytes
     from p300edge.runtime.bench.measure import BATCH_EPOCHS, SECONDS
     from p300edge.runtime.bundle import Bundle
 
@@ -92,15 +92,15 @@ def bench(
 
     report: Any
     if port is not None:
-        from p300edge.benchmarks.targets.board import bench_board
+        from p300edge.measure.targets.board import bench_board
 
         report = bench_board(opened, port)
     elif target == "cpu":
-        from p300edge.benchmarks.targets.cpu import bench_cpu
+        from p300edge.measure.targets.cpu import bench_cpu
 
         report = bench_cpu(opened, *timing)
     elif target == "pi":
-        from p300edge.benchmarks.targets.pi import Remote, bench_pi
+        from p300edge.measure.targets.pi import Remote, bench_pi
 
         remote = None
         if host is not None:
@@ -109,7 +109,7 @@ def bench(
             note("copying the runtime and the model, then timing them there")
         report = bench_pi(opened, remote, *timing)
     else:
-        from p300edge.benchmarks.targets.cortex import CLOCK_MHZ, FLASH_RATE_HZ, bench_cortex
+        from p300edge.measure.targets.cortex import CLOCK_MHZ, FLASH_RATE_HZ, bench_cortex
 
         rates = _given(clock_mhz, CLOCK_MHZ), _given(flash_rate, FLASH_RATE_HZ)
         report = bench_cortex(opened, target, *rates)

@@ -13,8 +13,8 @@ from p300edge.cli import options as shared
 from p300edge.runtime.errors import P300EdgeError
 
 if TYPE_CHECKING:
-    from p300edge.benchmarks.evaluation.subjects import Subjects
     from p300edge.data.options import ReadOptions
+    from p300edge.evaluate.subjects import Subjects
     from p300edge.train.settings import TrainSettings
 
 _DEFAULT_MODELS = ("sepconv1d", "bcnn", "toeplitzlda", "xdawnlr")
@@ -99,9 +99,9 @@ def evaluate(
     """Compare models on one data set."""
     from joblib import cpu_count
 
-    from p300edge.benchmarks.evaluation import output
-    from p300edge.benchmarks.evaluation.evaluate import evaluate_models
-    from p300edge.benchmarks.evaluation.protocols import Protocol
+    from p300edge.evaluate import output
+    from p300edge.evaluate.comparison import evaluate_models
+    from p300edge.evaluate.protocols import Protocol
     from p300edge.train.settings import TrainSettings
 
     if jobs and scheduler:
@@ -157,8 +157,8 @@ def _numbers(flag: str, text: str | None) -> tuple[int, ...] | None:
 def _models(
     given: list[str] | None, filters: tuple[int, ...] | None, settings: TrainSettings
 ) -> dict[str, TrainSettings]:
-    from p300edge.benchmarks.evaluation.scorers import MODEL_NAMES, check_model
-    from p300edge.benchmarks.model_sizes import has_filter_count
+    from p300edge.evaluate.scorers import MODEL_NAMES, check_model
+    from p300edge.measure.model_sizes import has_filter_count
 
     names = [name.strip() for group in given or _DEFAULT_MODELS for name in group.split(",")]
     if "all" in names:
@@ -177,8 +177,8 @@ def _models(
 
 
 def _subjects(sources: list[object], options: ReadOptions, group_by: str) -> Subjects:
-    from p300edge.benchmarks.evaluation.subjects import group_subjects
     from p300edge.data.simulator import simulate_speller
+    from p300edge.evaluate.subjects import group_subjects
     from p300edge.pipeline.inputs import load_recordings, matched
     from p300edge.pipeline.provenance import refuse_repeats
 

@@ -28,7 +28,7 @@ def models(
     as_json: shared.Json = False,
 ) -> None:
     """List the models, with their size and cost for an input shape."""
-    from p300edge.benchmarks.model_sizes import ModelSize, has_filter_count, model_size
+    from p300edge.measure.model_sizes import ModelSize, has_filter_count, model_size
     from p300edge.train.classical.catalog import DETECTORS
     from p300edge.train.models.catalog import ARCHITECTURES
     from p300edge.train.settings import TrainSettings

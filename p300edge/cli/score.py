@@ -38,7 +38,7 @@ def score(
     subject: shared.Subject = None,
 ) -> None:
     """Score every flash of some recordings, as CSV."""
-    from p300edge.benchmarks.cells import text_cell
+    from p300edge.measure.spreadsheet import text_cell
     from p300edge.pipeline.scoring import score_recordings
 
     options = shared.read_options(target, nontarget, channels, unit, rate, labels)

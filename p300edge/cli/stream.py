@@ -89,8 +89,8 @@ def stream(
     from p300edge.cli.stream_loop import run_session, until_interrupted
 
     with until_interrupted():
-        from p300edge.pipeline.sources.lsl import text_outlet
-        from p300edge.pipeline.sources.settings import SourceSettings, SpellerSettings, open_session
+        from p300edge.live.lsl import text_outlet
+        from p300edge.live.settings import SourceSettings, SpellerSettings, open_session
         from p300edge.runtime.bundle import Bundle
 
         source = SourceSettings(

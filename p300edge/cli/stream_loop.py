@@ -13,8 +13,8 @@ from types import FrameType
 
 from p300edge.cli.console import note
 from p300edge.cli.stream_view import View
-from p300edge.pipeline.sources.events import Notice
-from p300edge.pipeline.sources.session import Result, Session
+from p300edge.live.events import Notice
+from p300edge.live.session import Result, Session
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from p300edge.pipeline.sources.session import Session
+from p300edge.live.session import Session
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.speller import Decision
 

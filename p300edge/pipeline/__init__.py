@@ -8,11 +8,11 @@ from typing import Any
 # Each is imported on first use: training needs PyTorch, and streaming and scoring must not wait.
 _MODULES = {
     "P300Classifier": "p300edge.pipeline.estimator",
-    "Protocol": "p300edge.benchmarks.evaluation.protocols",
+    "Protocol": "p300edge.evaluate.protocols",
     "ReadOptions": "p300edge.data.options",
     "TrainSettings": "p300edge.train.settings",
     "connect": "p300edge.firmware_bridge.connect",
-    "evaluate_models": "p300edge.benchmarks.evaluation.evaluate",
+    "evaluate_models": "p300edge.evaluate.comparison",
     "export_bundle": "p300edge.pipeline.exporting",
     "from_array": "p300edge.data.read",
     "from_epochs": "p300edge.data.read",

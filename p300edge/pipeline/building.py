@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.benchmarks.cost import measure_cost
-from p300edge.benchmarks.held_out import HeldOut
-from p300edge.benchmarks.metrics import auc
-from p300edge.benchmarks.report.page import report_html
 from p300edge.data.verdict import auc_interval, chance_warning
 from p300edge.export.bundle import write_int8_files, write_manifest
 from p300edge.export.onnx import onnx_from_torch, onnx_model
+from p300edge.measure.cost import measure_cost
+from p300edge.measure.held_out import HeldOut
+from p300edge.measure.metrics import auc
 from p300edge.pipeline import verify
+from p300edge.pipeline.float_detector import Trained, save_trained
 from p300edge.pipeline.provenance import versions
-from p300edge.pipeline.trained import Trained, save_trained
 from p300edge.quantize.macs import published_macs
 from p300edge.quantize.quantizer import quantize_model, refit_epochs, rewrite
+from p300edge.report.page import report_html
 from p300edge.runtime.bundle import FLOAT_ONNX, Bundle
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.ops import Shape

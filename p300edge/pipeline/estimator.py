@@ -13,9 +13,9 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 from torch import nn
 
-from p300edge.benchmarks.evaluation.scorers import check_model, fit_scorers, has_int8
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 from p300edge.data.timing import check_rate
+from p300edge.evaluate.scorers import check_model, fit_scorers, has_int8
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
 

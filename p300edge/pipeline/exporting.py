@@ -14,9 +14,9 @@ from p300edge.export.bundle import bundle_files
 from p300edge.export.c import check_prefix
 from p300edge.export.folders import check_replaceable, replacing_folder
 from p300edge.pipeline.building import BuildSettings, build_bundle
+from p300edge.pipeline.fitting import Start, retest, train_detector
+from p300edge.pipeline.float_detector import load_trained
 from p300edge.pipeline.inputs import Note, Sources, load_recordings, no_note, with_markers
-from p300edge.pipeline.trained import load_trained
-from p300edge.pipeline.training import Start, retest, train_detector
 from p300edge.quantize.trace import require_int8
 from p300edge.runtime.bundle import MANIFEST, Bundle
 from p300edge.runtime.errors import P300EdgeError

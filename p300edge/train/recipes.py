@@ -15,10 +15,10 @@ from torch import nn
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.progress import Progress
 from p300edge.train.calibrate import fit_calibration, inherit_calibration, validation_split
-from p300edge.train.cycle import distill, learn_labels
 from p300edge.train.epochs import Epochs
 from p300edge.train.models.architecture import DefaultRecipe, PaperRecipe
 from p300edge.train.network import network_logits
+from p300edge.train.one_cycle import distill, learn_labels
 from p300edge.train.supervised import train_on_labels
 from p300edge.train.teacher.teachers import Teacher, linear_detector
 from p300edge.train.transfer import MAX_VALUES, draw_transfer

@@ -14,7 +14,7 @@ import pylsl
 import pytest
 
 from p300edge.data.simulator import simulate_speller
-from p300edge.pipeline.sources.lsl_inlet import Inlet
+from p300edge.live.lsl_inlet import Inlet
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
 from tests.command_line import p300edge

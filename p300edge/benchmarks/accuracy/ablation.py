@@ -13,11 +13,11 @@ from p300edge.benchmarks.accuracy.measure import Job, measure_classical, measure
 from p300edge.data.recording import Recording
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.progress import silent
-from p300edge.train.cycle import distill
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, Scorer, training_epochs
 from p300edge.train.front_end import plan_front_end
 from p300edge.train.network import architecture_of, build_network, choose_sizes, network_logits
+from p300edge.train.one_cycle import distill
 from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.matched import MatchedFilter, fit_matched_filter
 from p300edge.train.teacher.teachers import Teacher, classical_teacher

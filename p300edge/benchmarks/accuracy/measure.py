@@ -11,9 +11,9 @@ import numpy as np
 
 from p300edge.benchmarks.accuracy.cases import Case
 from p300edge.benchmarks.accuracy.results import Result
-from p300edge.benchmarks.metrics import auc
 from p300edge.data.filtering import int8_epochs
 from p300edge.data.recording import UNKNOWN, Recording
+from p300edge.measure.metrics import auc
 from p300edge.quantize.quantizer import quantize_model
 from p300edge.runtime.reference import ReferenceEngine
 from p300edge.train.checkpoint import Checkpoint

@@ -16,11 +16,11 @@ import numpy as np
 
 from p300edge.benchmarks.speed.cases import M0PLUS, M4, Case
 from p300edge.benchmarks.speed.untrained_bundle import CALIBRATION, untrained_bundle
-from p300edge.benchmarks.targets.cortex import bench_cortex
-from p300edge.benchmarks.targets.cpu import bench_cpu
 from p300edge.export.c import write_sources
 from p300edge.firmware_bridge.cores import CORES
 from p300edge.firmware_bridge.simulator import Simulator
+from p300edge.measure.targets.cortex import bench_cortex
+from p300edge.measure.targets.cpu import bench_cpu
 from p300edge.quantize.untrained import untrained
 from p300edge.runtime.bench.measure import BATCH_EPOCHS
 from p300edge.runtime.bundle import Bundle

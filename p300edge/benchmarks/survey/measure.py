@@ -6,14 +6,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from p300edge.benchmarks.accuracy.cases import within_subject
-from p300edge.benchmarks.evaluation.figures import tidy_figures
-from p300edge.benchmarks.evaluation.jobs import MOST_AVERAGED, Job
-from p300edge.benchmarks.evaluation.protocols import Protocol, Split, Trial
-from p300edge.benchmarks.evaluation.subjects import group_subjects
-from p300edge.benchmarks.evaluation.sweep import run_sweep
 from p300edge.benchmarks.survey.results import Row
 from p300edge.data.options import ReadOptions
 from p300edge.data.read import read_recordings
+from p300edge.evaluate.figures import tidy_figures
+from p300edge.evaluate.jobs import MOST_AVERAGED, Job
+from p300edge.evaluate.protocols import Protocol, Split, Trial
+from p300edge.evaluate.subjects import group_subjects
+from p300edge.evaluate.sweep import run_sweep
 from p300edge.train.settings import TrainSettings
 
 _CHANNELS = {"akimpech": (), "guess-the-number": ("Fz", "Cz", "Pz")}

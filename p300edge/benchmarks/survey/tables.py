@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean
 
 from p300edge.benchmarks.doc_tables import markdown_table
-from p300edge.benchmarks.evaluation.scorers import MODEL_NAMES
-from p300edge.benchmarks.model_sizes import model_size
 from p300edge.benchmarks.survey.results import Row, read_accuracy, read_own
+from p300edge.evaluate.scorers import MODEL_NAMES
+from p300edge.measure.model_sizes import model_size
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.settings import TrainSettings
 

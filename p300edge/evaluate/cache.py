@@ -1,0 +1,113 @@
+"""Finished jobs on disk, each under a key of everything that its outcome depends on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+import p300edge
+from p300edge.data.recording import Recording
+from p300edge.evaluate.jobs import Job, Outcome
+from p300edge.evaluate.protocols import Split
+from p300edge.evaluate.scorers import Cost
+from p300edge.train.checkpoint import CHECKPOINT_FILE
+
+_SOURCE_FOLDERS = ("runtime", "data", "train", "quantize", "measure", "evaluate")
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyriemann", "torch", "brevitas")
+
+
+@cache
+def code_version() -> str:
+    """Of the source, so that an edit counts as well as an upgrade, and of the libraries."""
+    root = Path(p300edge.__file__).parent
+    paths = (path for folder in _SOURCE_FOLDERS for path in (root / folder).rglob("*"))
+    digest = hashlib.sha256(repr([version(name) for name in _LIBRARIES]).encode())
+    for path in sorted(path for path in paths if path.suffix in (".py", ".c", ".h")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def job_keys(jobs: Sequence[Job]) -> list[str | None]:
+    """None for a user's own module, which could change without this knowing."""
+    split_digest = lru_cache(1)(_split_digest)
+
+    def key(job: Job) -> str:
+        settings = replace(job.settings, teacher=_teacher_identity(job.settings.teacher))
+        identity = (code_version(), settings, job.int8, split_digest(job.split))
+        return hashlib.sha256(repr(identity).encode()).hexdigest()
+
+    return [key(job) if isinstance(job.settings.model, str) else None for job in jobs]
+
+
+def _teacher_identity(teacher: str | Path | None) -> str | None:
+    if teacher is None:
+        return None
+    files = [path for path in (Path(teacher), Path(teacher, CHECKPOINT_FILE)) if path.is_file()]
+    return " ".join([str(teacher), *(hashlib.sha256(f.read_bytes()).hexdigest() for f in files)])
+
+
+def _split_digest(split: Split) -> str:
+    groups = [split.training]
+    groups += [group for t in split.trials for group in (t.test, t.scaled_by, t.tuned_on)]
+    digest = hashlib.sha256()
+    for group in groups:
+        # Names matter only in which recordings share one, since those are scaled together.
+        names = [(recording.path, recording.name) for recording in group]
+        digest.update(repr([names.index(name) for name in names]).encode())
+        for recording in group:
+            digest.update(_recording_digest(recording))
+    return digest.hexdigest()
+
+
+def _recording_digest(recording: Recording) -> bytes:
+    values = [getattr(recording.flashes, field.name) for field in fields(recording.flashes)]
+    values += [
+        getattr(recording, field.name)
+        for field in fields(recording)
+        if field.name not in ("name", "path", "notes", "flashes")
+    ]
+    digest = hashlib.sha256()
+    for value in values:
+        if isinstance(value, np.ndarray):
+            digest.update(np.ascontiguousarray(value).view(np.uint8).data)
+            value = (value.dtype.str, value.shape)
+        digest.update(repr(value).encode())
+    return digest.digest()
+
+
+def load_outcomes(folder: Path, key: str) -> list[Outcome] | None:
+    """None if the job is not there, or its file is damaged."""
+    try:
+        return [
+            Outcome(**o | {"cost": Cost(**o["cost"]), "evidence": np.array(o["evidence"], float)})
+            for o in json.loads((folder / f"{key}.json").read_bytes())
+        ]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def save_outcomes(folder: Path, key: str, outcomes: Sequence[Outcome]) -> None:
+    stored = [asdict(outcome) | {"evidence": outcome.evidence.tolist()} for outcome in outcomes]
+    write_whole(folder / f"{key}.json", json.dumps(stored).encode())
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """An interruption leaves the earlier file, or none."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,82 @@
+"""Takes a source's events through a detector and a speller."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from p300edge.live.events import EndOfRun, Event, Mark, Notice, Samples, Source
+from p300edge.runtime.detector import Detector
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.flash import Flash
+from p300edge.runtime.speller import Decision, Speller
+from p300edge.runtime.streaming.plausibility import UnitError
+
+Result = Flash | Decision | Notice
+_MARKER_LAG_S = 0.5
+
+
+class Session:
+    """One run of `p300edge stream`. `seconds` is the length of the signal so far."""
+
+    def __init__(self, source: Source, detector: Detector, speller: Speller | None) -> None:
+        self.source, self.speller, self._detector = source, speller, detector
+        self._ends: deque[bool] = deque()  # for each waiting flash of a replay
+        self._last_flash_s: float | None = None
+        self.seconds = 0.0
+
+    def take(self, events: Iterable[Event]) -> Iterator[Result]:
+        for event in events:
+            match event:
+                case Samples():
+                    yield from self._push(event)
+                case Mark():
+                    yield from self._mark(event)
+                case Notice():
+                    yield event
+                case EndOfRun():
+                    yield from self._spell(self._detector.flush())
+                    yield from self._finish()
+                    self._detector.reset()
+
+    def interrupt(self) -> list[Flash]:
+        """The flashes that were under way. A selection that was cut short is not decided."""
+        return self._detector.flush()
+
+    def _push(self, samples: Samples) -> Iterator[Result]:
+        if samples.after_gap:
+            self._detector.gap()
+        try:
+            flashes = self._detector.push(samples.signal * self.source.to_uv, samples.times)
+        except UnitError as error:
+            raise P300EdgeError(f"{error}; --unit names their unit") from None
+        self.seconds += len(samples.signal) / self._detector.rate_hz
+        yield from self._spell(flashes)
+        # The speller itself would notice a pause only at the next selection's first flash.
+        if self.speller and self.speller.pause_samples and self._last_flash_s is not None:
+            pause_s = self.speller.pause_samples / self._detector.rate_hz
+            if self.seconds - self._last_flash_s > pause_s + _MARKER_LAG_S:
+                yield from self._finish()
+
+    def _mark(self, mark: Mark) -> Iterator[Result]:
+        try:
+            self._detector.mark(mark.sample, mark.code, time=mark.time)
+        except P300EdgeError as error:
+            if self._last_flash_s is None:
+                raise
+            yield Notice(f"dropped a marker: {error}")  # one stray must not end a working session
+        if self.source.ends_selections:
+            self._ends.append(mark.ends_selection)
+
+    def _spell(self, flashes: list[Flash]) -> Iterator[Result]:
+        for flash in flashes:
+            self._last_flash_s = self.seconds
+            yield flash
+            if self.speller and (decision := self.speller.add(flash)):
+                yield decision
+            if self._ends and self._ends.popleft():
+                yield from self._finish()
+
+    def _finish(self) -> Iterator[Result]:
+        if self.speller and (decision := self.speller.finish()):
+            yield decision

@@ -1,0 +1,1 @@
+"""Metrics, MACs and cycles, and the targets of `p300edge bench`."""

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.export.bundle import write_manifest
 from p300edge.export.c import write_sources
 from p300edge.firmware_bridge.channel import Channel
 from p300edge.firmware_bridge.link import Link
 from p300edge.runtime.flags import epoch_flags
 from p300edge.runtime.reference import ReferenceEngine
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 from tests.c_programs import CALIBRATION, front_end_for
 from tests.random_graphs import GraphBuilder
 

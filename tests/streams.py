@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from p300edge.data.filtering import cut_epochs, filter_signal
-from p300edge.data.frontend_design import design_front_end
 from p300edge.data.simulator import simulate_speller
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.flags import epoch_flags, flag_text
 from p300edge.runtime.reference import ReferenceEngine
+from p300edge.train.frontend.design import design_front_end
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 from tests.random_graphs import GraphBuilder
 
 

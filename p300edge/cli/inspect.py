@@ -15,8 +15,8 @@ from p300edge.cli.console import note, print_json, print_table
 from p300edge.runtime.errors import P300EdgeError
 
 if TYPE_CHECKING:
-    from p300edge.data.averages import Averages
-    from p300edge.data.summary import Summary
+    from p300edge.data.quality.averages import Averages
+    from p300edge.data.quality.summary import Summary
 
 _IMAGES = (".png", ".svg", ".pdf")
 _SHOWN_MARKERS = 40
@@ -49,10 +49,10 @@ def inspect(
 
     It also gives the flags that `export` would need.
     """
-    from p300edge.data.averages import class_averages
-    from p300edge.data.files import find_sources
+    from p300edge.data.quality.averages import class_averages
+    from p300edge.data.quality.summary import summarise
     from p300edge.data.read import read_dataset, read_source
-    from p300edge.data.summary import summarise
+    from p300edge.data.readers.files import find_sources
 
     reading = options.read_options(target, nontarget, channels, unit, rate, labels)
     images = [path for path in files or [] if plot and path.suffix.lower() in _IMAGES]
@@ -87,7 +87,7 @@ def inspect(
 
 def _plot(each: list[Averages], image: Path | None) -> None:
     """Recordings with the same channels and rate are averaged together."""
-    from p300edge.data.averages import plot_averages
+    from p300edge.data.quality.averages import plot_averages
 
     pooled: list[Averages] = []
     for averages in each:

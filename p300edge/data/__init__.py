@@ -1,1 +1,1 @@
-"""Recordings: readers, the simulator, signal quality and epochs."""
+"""A `Recording` and how to get one: readers, labels, quality, splits and the simulator."""

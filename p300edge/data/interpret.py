@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from p300edge.data.channels import default_names, describe_names, eeg_channels, find_channels
-from p300edge.data.contents import Contents
 from p300edge.data.limits import CHUNK_VALUES, sample_type
 from p300edge.data.options import ReadOptions
+from p300edge.data.readers.contents import Contents
 from p300edge.data.recording import Flashes, Recording
 from p300edge.data.timing import check_rate, counter_gaps, read_clock
 from p300edge.data.units import typical_change, unit_correction

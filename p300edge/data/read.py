@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.contents import Contents
-from p300edge.data.events import Events
-from p300edge.data.files import Source, find_sources
 from p300edge.data.interpret import interpret
-from p300edge.data.label_table import LabelTable, read_label_table, table_beside
-from p300edge.data.labelling import label_flashes
+from p300edge.data.labels.events import Events
+from p300edge.data.labels.label_table import LabelTable, read_label_table, table_beside
+from p300edge.data.labels.labelling import label_flashes
+from p300edge.data.labels.markers import describe_counts, describe_markers, marker_key
 from p300edge.data.limits import check_size
-from p300edge.data.markers import describe_counts, describe_markers, marker_key
 from p300edge.data.matching import match_recordings, reconcile
 from p300edge.data.options import ReadOptions
 from p300edge.data.readers import read_contents
 from p300edge.data.readers.arrays import array_contents, epochs_contents
+from p300edge.data.readers.contents import Contents
+from p300edge.data.readers.files import Source, find_sources
 from p300edge.data.recording import UNKNOWN, MarkerMap, Recording
 from p300edge.data.timing import check_rate
 from p300edge.data.units import require_unit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from p300edge.data.layouts import USUAL_LAYOUT
+from p300edge.data.labels.layouts import USUAL_LAYOUT
 from p300edge.data.recording import Flashes, MarkerMap, Recording
 from p300edge.runtime.errors import P300EdgeError
 

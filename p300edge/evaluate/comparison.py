@@ -19,7 +19,7 @@ from p300edge.evaluate.sweep import run_sweep
 from p300edge.measure.metrics import PAUSE_S
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.settings import TrainSettings
 
 _WITHIN = Protocol()

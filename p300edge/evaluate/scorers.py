@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from p300edge.data.filtering import float_epochs, int8_epochs
 from p300edge.data.recording import Recording
 from p300edge.quantize.macs import published_macs
 from p300edge.quantize.quantizer import quantize_model
@@ -24,7 +23,8 @@ from p300edge.train.classical.catalog import DETECTORS
 from p300edge.train.classical.fit import fit_detector
 from p300edge.train.determinism import one_thread
 from p300edge.train.fit import fit
-from p300edge.train.front_end import for_wearer, suited_to
+from p300edge.train.frontend.filtering import float_epochs, int8_epochs
+from p300edge.train.frontend.planning import for_wearer, suited_to
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.network import architecture_of, network_logits
 from p300edge.train.settings import TrainSettings

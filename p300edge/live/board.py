@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from p300edge.data.channels import default_names
-from p300edge.data.markers import marker_key
+from p300edge.data.labels.markers import marker_key
 from p300edge.data.timing import counter_gaps
 from p300edge.live.events import (
     POLL_S,

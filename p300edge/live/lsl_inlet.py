@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.markers import marker_text
+from p300edge.data.labels.markers import marker_text
 from p300edge.live.events import Event, Notice, import_extra
 from p300edge.runtime.errors import P300EdgeError
 

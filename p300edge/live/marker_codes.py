@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from p300edge.data.markers import class_by_word, is_meant, marker_number, marker_text
+from p300edge.data.labels.markers import class_by_word, is_meant, marker_number, marker_text
 from p300edge.live.events import Event, Mark, Notice
 
 _MAX_NOTICES = 10

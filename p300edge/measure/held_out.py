@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.data.recording import Recording
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from p300edge.quantize.quantizer import rewrite
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.ops import Shape
 from p300edge.train.determinism import seeded
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.network import architecture_of, build_network, choose_sizes
 from p300edge.train.settings import TrainSettings

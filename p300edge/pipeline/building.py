@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.verdict import auc_interval, chance_warning
+from p300edge.data.quality.calibration_warnings import auc_interval, chance_warning
 from p300edge.export.bundle import write_int8_files, write_manifest
 from p300edge.export.onnx import onnx_from_torch, onnx_model
 from p300edge.measure.cost import measure_cost

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.quality import channel_quality
+from p300edge.data.quality.calibration_warnings import calibration_warnings
+from p300edge.data.quality.electrodes import channel_quality
 from p300edge.data.read import common_markers, require_labels
 from p300edge.data.recording import UNKNOWN, MarkerMap, Recording
 from p300edge.data.splits import interleave_classes, is_sorted_by_class, last_block
-from p300edge.data.verdict import calibration_warnings
 from p300edge.measure.held_out import hold_out
 from p300edge.pipeline import provenance
 from p300edge.pipeline.float_detector import Trained

@@ -13,7 +13,7 @@ from p300edge.data.read import from_mne, match_recordings, read_recordings, read
 from p300edge.data.recording import MarkerMap, Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
-from p300edge.train.front_end import suited_to
+from p300edge.train.frontend.planning import suited_to
 
 # A file, a folder, a Recording, or MNE's Raw or Epochs; or a list of those.
 Sources = Any

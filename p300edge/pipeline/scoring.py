@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.data.options import ReadOptions
 from p300edge.data.recording import MarkerMap, Recording
 from p300edge.firmware_bridge.cores import CORES
@@ -26,6 +25,7 @@ from p300edge.runtime.engines import ENGINES, Engine, open_engine
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flags import epoch_flags, flag_text
 from p300edge.runtime.progress import Progress, silent
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 
 _CHUNK = 512
 

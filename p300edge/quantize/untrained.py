@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from p300edge.data.frontend_design import design_front_end
 from p300edge.data.recording import Flashes, Recording
 from p300edge.quantize.quantizer import Quantized, quantize_model
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.frontend.design import design_front_end
 from p300edge.train.models.catalog import find_architecture
 
 _RATE_HZ = 256.0

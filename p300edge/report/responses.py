@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.data.recording import Recording
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 from p300edge.train.models.architecture import as_logit
 
 _CHUNK = 256

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from p300edge.data.filtering import cut_epochs, filter_signal
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.frontend import FrontEnd
-from p300edge.train.front_end import for_wearer, suited_to
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
+from p300edge.train.frontend.planning import for_wearer, suited_to
 
 # From float epochs (n, channels, samples) to a score for each; a target's is higher.
 Scorer = Callable[[np.ndarray], np.ndarray]

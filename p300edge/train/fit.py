@@ -20,7 +20,7 @@ from p300edge.train.channels import choose_channels
 from p300edge.train.checkpoint import Checkpoint, load_checkpoint
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, background_epochs, training_epochs
-from p300edge.train.front_end import for_wearer, plan_front_end, suited_to
+from p300edge.train.frontend.planning import for_wearer, plan_front_end, suited_to
 from p300edge.train.models.architecture import Architecture, DefaultRecipe
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.models.linear import TOEPLITZ_LDA

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from p300edge.data import limits
-from p300edge.data.files import find_sources
 from p300edge.data.options import ReadOptions
+from p300edge.data.quality.summary import summarise
 from p300edge.data.read import (
     common_markers,
     from_array,
@@ -17,8 +17,8 @@ from p300edge.data.read import (
     reading_notes,
     require_labels,
 )
+from p300edge.data.readers.files import find_sources
 from p300edge.data.recording import MarkerMap
-from p300edge.data.summary import summarise
 from p300edge.runtime.errors import P300EdgeError
 from tests.recordings import assert_same, read_one, short_speller, write_epochs, write_muse_csv
 

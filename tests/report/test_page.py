@@ -9,12 +9,12 @@ import pytest
 import torch
 from scipy.stats import norm, pearsonr
 
-from p300edge.data.filtering import float_epochs
-from p300edge.data.frontend_design import design_front_end
 from p300edge.pipeline import TrainSettings, export_bundle, simulate_speller
 from p300edge.report.page import repetitions_needed
 from p300edge.report.responses import average_responses, saliency
 from p300edge.runtime.bundle import Bundle
+from p300edge.train.frontend.design import design_front_end
+from p300edge.train.frontend.filtering import float_epochs
 
 
 class Page(HTMLParser):

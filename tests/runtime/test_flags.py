@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300edge.data.filtering import filter_signal
-from p300edge.data.frontend_design import design_front_end
 from p300edge.data.read import read_recordings
 from p300edge.runtime import flags
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flags import epoch_flags, flag_bits, flag_text
+from p300edge.train.frontend.design import design_front_end
+from p300edge.train.frontend.filtering import filter_signal
 from tests.streams import short_recording
 
 RECORDING = short_recording()

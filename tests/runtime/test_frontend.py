@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from p300edge.data.filtering import filter_signal
-from p300edge.data.frontend_design import design_front_end
 from p300edge.data.read import read_recordings
 from p300edge.data.recording import Flashes, Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA, Filter
+from p300edge.train.frontend.design import design_front_end
+from p300edge.train.frontend.filtering import filter_signal
 
 
 def recording(signal_uv, rate_hz=250):

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300edge.data.filtering import float_epochs
 from p300edge.train.calibrate import folds, validation_split
 from p300edge.train.epochs import training_epochs
-from p300edge.train.front_end import for_wearer, plan_front_end
+from p300edge.train.frontend.filtering import float_epochs
+from p300edge.train.frontend.planning import for_wearer, plan_front_end
 from p300edge.train.settings import TrainSettings
 from p300edge.train.transfer import draw_transfer
 from tests.calibrations import bump_recording

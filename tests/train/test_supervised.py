@@ -3,7 +3,7 @@ import torch
 from p300edge.runtime.progress import silent
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import training_epochs
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.models.architecture import PaperRecipe
 from p300edge.train.models.linear import Linear
 from p300edge.train.settings import TrainSettings

@@ -15,7 +15,7 @@ from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.progress import silent
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, Scorer, training_epochs
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.network import architecture_of, build_network, choose_sizes, network_logits
 from p300edge.train.one_cycle import distill
 from p300edge.train.settings import TrainSettings

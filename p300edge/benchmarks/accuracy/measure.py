@@ -11,7 +11,6 @@ import numpy as np
 
 from p300edge.benchmarks.accuracy.cases import Case
 from p300edge.benchmarks.accuracy.results import Result
-from p300edge.data.filtering import int8_epochs
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.measure.metrics import auc
 from p300edge.quantize.quantizer import quantize_model
@@ -19,7 +18,8 @@ from p300edge.runtime.reference import ReferenceEngine
 from p300edge.train.checkpoint import Checkpoint
 from p300edge.train.classical.fit import fit_detector
 from p300edge.train.fit import Fitted, fit
-from p300edge.train.front_end import for_wearer
+from p300edge.train.frontend.filtering import int8_epochs
+from p300edge.train.frontend.planning import for_wearer
 from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.teachers import Teacher
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from p300edge.data.contents import Contents
 from p300edge.data.limits import MAX_FILE_BYTES
 from p300edge.data.readers.bids import with_sidecars
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.dialect import holds_samples
 from p300edge.runtime.errors import P300EdgeError
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import Events, class_markers, listed_events
-from p300edge.data.markers import marker_text
+from p300edge.data.labels.events import Events, class_markers, listed_events
+from p300edge.data.labels.markers import marker_text
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.units import ARBITRARY
 from p300edge.runtime.errors import P300EdgeError
 

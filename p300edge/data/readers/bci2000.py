@@ -9,10 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import coded_events
+from p300edge.data.labels.events import coded_events
 from p300edge.data.limits import CHUNK_VALUES, check_claim, check_size
 from p300edge.data.readers import delimited
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing
 from p300edge.data.units import ARBITRARY, MICROVOLTS, parse_unit
 from p300edge.runtime.bundle import Layout

@@ -9,8 +9,8 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from p300edge.data.contents import Contents
-from p300edge.data.markers import NONTARGET, TARGET
+from p300edge.data.labels.markers import NONTARGET, TARGET
+from p300edge.data.readers.contents import Contents
 
 _MARKER = re.compile(r"p300,[sm],([0-9]{1,4}),(-?[0-9]{1,4})((?:,[0-9]{1,4})+)", re.IGNORECASE)
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from p300edge.data.contents import Contents
-from p300edge.data.events import Events, listed_events
-from p300edge.data.markers import class_by_word, could_be_flash, marker_number
+from p300edge.data.labels.events import Events, listed_events
+from p300edge.data.labels.markers import class_by_word, could_be_flash, marker_number
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.text import parse_number, read_cells
 from p300edge.data.timing import read_clock
 from p300edge.runtime.errors import P300EdgeError

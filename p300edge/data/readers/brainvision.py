@@ -9,8 +9,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from p300edge.data.contents import Contents
 from p300edge.data.limits import check_claim, check_size
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.mne_objects import raw_contents
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.runtime.errors import P300EdgeError

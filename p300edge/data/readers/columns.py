@@ -9,8 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from p300edge.data.channels import name_words
-from p300edge.data.events import Events, coded_events, join_events, level_events, listed_events
-from p300edge.data.markers import class_by_word
+from p300edge.data.labels.events import (
+    Events,
+    coded_events,
+    join_events,
+    level_events,
+    listed_events,
+)
+from p300edge.data.labels.markers import class_by_word
 from p300edge.data.readers.table import FIRST_WORD
 from p300edge.data.recording import UNKNOWN
 from p300edge.data.units import parse_unit

@@ -12,8 +12,7 @@ from statistics import median_low
 import numpy as np
 
 from p300edge.data.channels import could_be_eeg, is_electrode, is_position, is_trigger, name_words
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import looks_like_trigger
+from p300edge.data.labels.events import looks_like_trigger
 from p300edge.data.limits import MAX_CHANNELS
 from p300edge.data.readers.columns import (
     best_times,
@@ -23,6 +22,7 @@ from p300edge.data.readers.columns import (
     looks_like_time,
     split_unit,
 )
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.dialect import Dialect, sniff
 from p300edge.data.readers.gtec import gtec_contents
 from p300edge.data.readers.headsets import Headset, brainflow_headset, openbci_headset

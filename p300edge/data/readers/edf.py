@@ -12,9 +12,9 @@ import mne
 import numpy as np
 
 from p300edge.data.channels import is_electrode, is_trigger
-from p300edge.data.contents import Contents
-from p300edge.data.events import Events, join_events, listed_events
+from p300edge.data.labels.events import Events, join_events, listed_events
 from p300edge.data.limits import check_claim, check_size
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.mne_objects import raw_contents
 from p300edge.data.units import MICROVOLTS, parse_unit
 

@@ -9,9 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from p300edge.data.contents import Contents
-from p300edge.data.events import listed_events
+from p300edge.data.labels.events import listed_events
 from p300edge.data.limits import check_claim, check_size
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.matfile import load_variables
 from p300edge.data.readers.mne_objects import mne_contents, raw_contents
 from p300edge.runtime.errors import P300EdgeError

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import coded_events, looks_like_trigger
-from p300edge.data.layouts import USUAL_LAYOUT
+from p300edge.data.labels.events import coded_events, looks_like_trigger
+from p300edge.data.labels.layouts import USUAL_LAYOUT
+from p300edge.data.readers.contents import Contents, Samples
 
 _CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from p300edge.data.channels import UNICORN
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import Events, class_markers, coded_events, level_events
-from p300edge.data.layouts import USUAL_LAYOUT
+from p300edge.data.labels.events import Events, class_markers, coded_events, level_events
+from p300edge.data.labels.layouts import USUAL_LAYOUT
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.gtec import gtec_contents
 from p300edge.data.readers.matfile import load_variables
 from p300edge.data.units import ARBITRARY

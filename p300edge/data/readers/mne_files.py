@@ -8,8 +8,8 @@ from pathlib import Path
 
 import mne
 
-from p300edge.data.contents import Contents
 from p300edge.data.readers.brainvision import read_brainvision
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.edf import read_edf, read_gdf
 from p300edge.data.readers.eeglab import read_eeglab
 from p300edge.data.readers.foreign import parsing

@@ -13,11 +13,11 @@ import mne
 import numpy as np
 
 from p300edge.data.channels import is_electrode, is_trigger
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import Events, join_events, listed_events
+from p300edge.data.labels.events import Events, join_events, listed_events
+from p300edge.data.labels.markers import marker_key
 from p300edge.data.limits import CHUNK_VALUES, check_size
-from p300edge.data.markers import marker_key
 from p300edge.data.readers.columns import column_events
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing
 from p300edge.runtime.errors import P300EdgeError
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.contents import Contents
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.foreign import first_line, silenced
 from p300edge.data.readers.mne_objects import annotation_events, mne_contents, quiet_mne
 from p300edge.runtime.errors import P300EdgeError

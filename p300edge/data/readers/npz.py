@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from p300edge.data.contents import Contents
 from p300edge.data.limits import MAX_VALUES, check_claim, check_size
 from p300edge.data.readers.arrays import epochs_contents
+from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.foreign import parsing
 from p300edge.runtime.errors import P300EdgeError
 

@@ -13,11 +13,17 @@ import numpy as np
 import pyxdf
 
 from p300edge.data.channels import is_electrode, is_trigger
-from p300edge.data.contents import Contents, Samples
-from p300edge.data.events import Events, class_markers, join_events, level_events, listed_events
+from p300edge.data.labels.events import (
+    Events,
+    class_markers,
+    join_events,
+    level_events,
+    listed_events,
+)
 from p300edge.data.limits import check_claim, check_size
 from p300edge.data.readers.bci_essentials import with_group_flashes
 from p300edge.data.readers.columns import column_events
+from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing, silenced
 from p300edge.data.timing import read_clock
 from p300edge.data.units import MICROVOLTS, parse_unit

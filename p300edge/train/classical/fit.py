@@ -13,7 +13,7 @@ from p300edge.train.calibrate import fit_calibration, validation_split
 from p300edge.train.classical.catalog import DETECTORS, ClassicalDetector
 from p300edge.train.determinism import one_thread
 from p300edge.train.epochs import Epochs, Scorer, training_epochs
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.teachers import Teacher
 

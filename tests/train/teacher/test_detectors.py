@@ -5,7 +5,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.metrics import roc_auc_score
 
 from p300edge.train.epochs import training_epochs
-from p300edge.train.front_end import plan_front_end
+from p300edge.train.frontend.planning import plan_front_end
 from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.matched import fit_matched_filter
 from p300edge.train.teacher.reduction import plan_reduction

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter
 
-from p300edge.data.filtering import filter_signal
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import (
@@ -19,6 +18,7 @@ from p300edge.runtime.frontend import (
     OUTPUT_BITS,
     FrontEnd,
 )
+from p300edge.train.frontend.filtering import filter_signal
 
 _MEDIAN_TO_SIGMA = 1.4826
 _MAX_ROWS = 100_000  # of the signal behind a median

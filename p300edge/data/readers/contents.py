@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from p300edge.data.events import Events
+from p300edge.data.labels.events import Events
 from p300edge.data.limits import check_size
 from p300edge.runtime.bundle import Layout
 from p300edge.runtime.errors import P300EdgeError

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from p300edge.data.options import ReadOptions
-from p300edge.data.quality import ChannelQuality, channel_quality
+from p300edge.data.quality.calibration_warnings import artefact_warning, swap_warning
+from p300edge.data.quality.electrodes import ChannelQuality, channel_quality
 from p300edge.data.recording import UNKNOWN, Recording
-from p300edge.data.verdict import artefact_warning, swap_warning
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from p300edge.data.markers import (
+from p300edge.data.labels.markers import (
     NONTARGET,
     TARGET,
     class_by_word,

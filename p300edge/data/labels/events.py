@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from p300edge.data.markers import NONTARGET, TARGET, marker_text
+from p300edge.data.labels.markers import NONTARGET, TARGET, marker_text
 from p300edge.data.recording import UNKNOWN
 from p300edge.runtime.errors import P300EdgeError
 

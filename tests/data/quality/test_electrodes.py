@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300edge.data.quality import channel_quality
+from p300edge.data.quality.electrodes import channel_quality
 from tests.recordings import short_speller
 
 RECORDING = short_speller(rate_hz=250, n_channels=4)

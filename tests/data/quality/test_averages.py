@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.averages import class_averages
+from p300edge.data.quality.averages import class_averages
 from p300edge.data.simulator import simulate_speller
 
 

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from p300edge.data.quality.calibration_warnings import (
+    auc_interval,
+    calibration_warnings,
+    chance_warning,
+)
 from p300edge.data.read import read_recordings, require_labels
 from p300edge.data.simulator import simulate_speller
-from p300edge.data.verdict import auc_interval, calibration_warnings, chance_warning
 
 RECORDING = simulate_speller(text="HELLO")
 FLASHES = RECORDING.flashes

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from p300edge.data.events import level_events
+from p300edge.data.labels.events import level_events
 from p300edge.data.options import ReadOptions
 from p300edge.data.read import from_array, require_labels
 from p300edge.data.recording import MarkerMap

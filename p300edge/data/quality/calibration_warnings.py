@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from p300edge.data.channels import describe_names
-from p300edge.data.quality import RAILED, channel_quality
+from p300edge.data.quality.electrodes import RAILED, channel_quality
 from p300edge.data.recording import UNKNOWN, Recording
 
 _BLOCK_FLASHES = 12  # an epoch overlaps no more neighbours than this

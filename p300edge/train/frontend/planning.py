@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.frontend_design import design_front_end, scale_front_end
 from p300edge.data.matching import match_recordings
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.frontend.design import design_front_end, scale_front_end
 from p300edge.train.settings import TrainSettings
 
 _BAND_HZ = (1.0, 20.0)

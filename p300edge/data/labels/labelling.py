@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.conventions import Classes, Counts, are_codes, choose_classes
-from p300edge.data.events import Events
-from p300edge.data.markers import (
+from p300edge.data.labels.events import Events
+from p300edge.data.labels.markers import (
     class_by_word,
     describe_counts,
     describe_markers,
     marker_key,
     marker_number,
 )
+from p300edge.data.labels.selections import implied_layout, implied_selections
+from p300edge.data.labels.target_markers import Classes, Counts, are_codes, choose_classes
 from p300edge.data.options import ReadOptions
 from p300edge.data.recording import UNKNOWN, Flashes, MarkerMap, Recording
-from p300edge.data.selections import implied_layout, implied_selections
 from p300edge.runtime.errors import P300EdgeError
 
 

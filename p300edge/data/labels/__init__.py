@@ -1,0 +1,1 @@
+"""From a file's markers to flashes, with their labels, codes and selections."""

@@ -44,7 +44,7 @@ class FrontEndCost:
 
 
 @dataclass(frozen=True)
-class Cost:
+class InferenceCost:
     """From int8 input to logit. Flash includes the weights; RAM, the input and the stack."""
 
     core: str
@@ -65,7 +65,10 @@ class Cost:
         return self.instructions * LIMIT_MACS_PER_INSTRUCTION / self.macs
 
 
-def measure_cost(bundle: Bundle, core: str = "cortex-m4") -> Cost:
+Cost = InferenceCost
+
+
+def measure_cost(bundle: Bundle, core: str = "cortex-m4") -> InferenceCost:
     """It fails unless the simulated core gives the self-test's logits."""
     graph = bundle.int8_graph()
     epochs, logits = self_test(bundle)
@@ -81,7 +84,7 @@ def measure_cost(bundle: Bundle, core: str = "cortex-m4") -> Cost:
         _layer_cost(layer, graph, simulator, core) for layer in layer_blocks(trace, graph)
     )
     memory = simulator.memory()
-    return Cost(
+    return InferenceCost(
         core=core,
         macs=graph.macs,
         instructions=trace.instructions,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from p300edge.measure.cost import Cost, LayerCost, measure_cost
+from p300edge.measure.cost import InferenceCost, LayerCost, measure_cost
 from p300edge.measure.cycles import why_no_cycles
 from p300edge.measure.targets.load import StreamCost, Work, measure_stream
 from p300edge.runtime.bench.report import ModelFigures, columns
@@ -19,7 +19,7 @@ FLASH_RATE_HZ = 8.0
 @dataclass(frozen=True)
 class CortexReport:
     figures: ModelFigures
-    cost: Cost
+    cost: InferenceCost
     stream: StreamCost
     clock_mhz: float
     flash_rate_hz: float

@@ -18,15 +18,25 @@ RECIPES = ("default", "paper")
 
 @dataclass(frozen=True)
 class TrainSettings:
-    """Each that is None is left to the recipe.
+    """Which detector to train, and how. A setting that is None is left to the recipe.
 
     Attributes:
-        model: A name from the catalog, or `model(channels, samples)` that builds a module.
-        teacher: "classical", "none", a model's name or a checkpoint's folder.
-        max_steps: Caps each phase of training.
-        filters: Of the network's first layer.
-        max_channels: Keep only this many, chosen on the calibration.
-        band_hz, window_s, common_average: Of the front end.
+        model: A name from `p300edge models`, or `model(channels, samples)`, which builds a module
+            from float32 (batch, channels, samples) to (batch, 1) or (batch, 2).
+        recipe: "default", or "paper" for the sizes and the optimiser that the model's paper gives.
+        teacher: "classical", "none", a model's name or a bundle's folder.
+        seed: The same seed gives the same weights on the same machine.
+        max_steps: Caps the optimiser's steps in each phase of training.
+        filters: How many the network's first layer has.
+        max_channels: Keep only this many channels, chosen on the calibration.
+        band_hz: The front end's lower and upper edge.
+        window_s: The length of an epoch, from its flash.
+        common_average: Whether the front end first subtracts the mean of the channels.
+        infer_labels: Read no label, and learn from the speller's structure: in each selection one
+            symbol is attended, or none. The recordings need stimulus codes and a layout.
+
+    Raises:
+        P300EdgeError: If a setting is out of range.
     """
 
     model: str | Callable[[int, int], nn.Module]
@@ -39,6 +49,7 @@ class TrainSettings:
     band_hz: tuple[float, float] | None = None
     window_s: float | None = None
     common_average: bool = False
+    infer_labels: bool = False
 
     def __post_init__(self) -> None:
         if self.recipe not in RECIPES:
@@ -51,10 +62,11 @@ class TrainSettings:
                 raise P300EdgeError(f"{name} is {count}; give 1 or more")
         if self.window_s is not None and not 0 < self.window_s <= 10:
             raise P300EdgeError(
-                f"the window is {self.window_s:g} s; give seconds, above 0 and at most 10"
+                f"the window is {self.window_s:g} s; give window_s (--window) in seconds, above 0 "
+                "and at most 10"
             )
         if self.band_hz is not None and not 0 < self.band_hz[0] < self.band_hz[1] < math.inf:
             raise P300EdgeError(
                 f"the band is {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz; "
-                "give two edges above 0, the lower first"
+                "give band_hz (--band) as two edges above 0, the lower first"
             )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.signal import butter
 
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
@@ -26,8 +26,13 @@ _FLAT_LEVEL = 16  # the filter's own rounding stays below this
 _MAX_GAIN = 2**31 - 1
 
 
-def design_front_end(
-    recordings: Sequence[Recording],
+def design_front_end(recordings: Sequence[Recording], **design: Any) -> FrontEnd:
+    """`design_filter` with these arguments, scaled to the recordings."""
+    return scale_front_end(design_filter(recordings[0], **design), recordings)
+
+
+def design_filter(
+    first: Recording,
     *,
     band_hz: tuple[float, float] = (1.0, 20.0),
     window_s: float = 0.8,
@@ -35,16 +40,15 @@ def design_front_end(
     clip_sigma: float = 3.5,
     common_average: bool = False,
 ) -> FrontEnd:
-    """A Butterworth high-pass of order 2 and low-pass of order 4, scaled to the recordings.
+    """A Butterworth high-pass of order 2 and low-pass of order 4, for recordings like `first`.
 
-    Ready-made epochs keep their shape and are not filtered. `to_float` of the result gives each
-    channel in robust deviations.
+    Ready-made epochs keep their shape and are not filtered. Once `scale_front_end` has set the
+    gains, `to_float` gives each channel in robust deviations.
     """
-    first = recordings[0]
     n_channels = len(first.channels)
     clip = round(clip_sigma * LEVELS_PER_SIGMA)
     filtered = first.epoch_samples is None
-    front_end = FrontEnd(
+    return FrontEnd(
         channels=first.channels,
         rate_hz=first.rate_hz,
         samples=first.epoch_samples or max(1, round(window_s * first.rate_hz / decimation)),
@@ -59,7 +63,6 @@ def design_front_end(
         offset=np.zeros(n_channels, np.int32),
         scale=float(np.float32(clip / LEVELS_PER_SIGMA / 127)),
     )
-    return scale_front_end(front_end, recordings)
 
 
 def scale_front_end(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd:
@@ -126,8 +129,19 @@ def _sections(band_hz: tuple[float, float], rate_hz: float) -> np.ndarray:
             f"a band of {low:g} to {high:g} Hz does not fit a rate of {rate_hz:g} Hz; "
             f"choose edges between 0 and {rate_hz / 2:g} Hz, the lower first"
         )
-    ((b0, _, _, _, a1, a2),) = butter(2, low, "highpass", fs=rate_hz, output="sos")
-    sections = [(b0, -a1, -a2)]
-    for *_, a1, a2 in butter(4, high, "lowpass", fs=rate_hz, output="sos"):
+    ((a1, a2),) = _butterworth_poles(2, low / rate_hz)
+    sections = [((1 - a1 + a2) / 4, -a1, -a2)]  # unit gain at half the rate
+    for a1, a2 in _butterworth_poles(4, high / rate_hz):
         sections.append(((1 + a1 + a2) / 4, -a1, -a2))  # unit gain at 0 Hz for each section
     return np.rint(np.array(sections) * 2**COEFFICIENT_BITS).astype(np.int32)
+
+
+def _butterworth_poles(order: int, edge: float) -> list[tuple[float, float]]:
+    """Each biquad's (a1, a2) by the bilinear transform, the most damped first.
+
+    `edge` is in cycles a sample. SciPy has this too, but takes a second to import.
+    """
+    k = np.tan(np.pi * edge)
+    damping = 2 * k * np.cos(np.pi * (np.arange(order // 2) + 0.5) / order)
+    a0 = 1 + damping + k**2
+    return list(zip(2 * (k**2 - 1) / a0, (1 - damping + k**2) / a0, strict=True))

@@ -11,7 +11,7 @@ from p300edge.data.matching import match_recordings
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
-from p300edge.train.frontend.design import design_front_end, scale_front_end
+from p300edge.train.frontend.design import design_filter, scale_front_end
 from p300edge.train.settings import TrainSettings
 
 _BAND_HZ = (1.0, 20.0)
@@ -25,18 +25,26 @@ _OWN_GAIN_RATIO = 2.0
 
 def plan_front_end(recordings: Sequence[Recording], settings: TrainSettings) -> FrontEnd:
     """The recipe's front end, scaled to the recordings. It reads no label."""
-    first = recordings[0]
+    front_end = unscaled_front_end(recordings[0], settings)
+    return scale_front_end(front_end, [suited_to(front_end, r) for r in recordings])
+
+
+def unscaled_front_end(first: Recording, settings: TrainSettings) -> FrontEnd:
+    """The recipe's filter, window and shapes for recordings like `first`. It reads no sample."""
     if first.epoch_samples is not None and (settings.band_hz or settings.window_s):
         raise P300EdgeError(
             f"{first.name} holds ready-made epochs, which are neither filtered nor cut again; "
-            "leave out --band and --window"
+            "leave out band_hz and window_s (--band and --window)"
         )
     if settings.common_average and len(first.channels) < 2:
-        raise P300EdgeError("the common average of one channel is itself; leave out that flag")
+        raise P300EdgeError(
+            "the common average of one channel is itself; "
+            "leave out common_average (--common-average)"
+        )
     band_hz = settings.band_hz or (_BAND_HZ[0], min(_BAND_HZ[1], 0.4 * first.rate_hz))
     decimation = int(first.rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1]))
-    return design_front_end(
-        match_recordings(recordings, first.channels, first.rate_hz),
+    return design_filter(
+        first,
         band_hz=band_hz,
         window_s=settings.window_s or _WINDOW_S,
         decimation=max(1, decimation) if settings.recipe == "default" else 1,

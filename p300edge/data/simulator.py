@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from p300edge.data.labels.layouts import USUAL_LAYOUT
@@ -33,36 +35,41 @@ def simulate_speller(
     n_channels: int = 8,
     p300_uv: float = 7.0,
 ) -> Recording:
-    """Copy-spells `text` on the 6 x 6 matrix; codes 1 to 6 are columns and 7 to 12 rows.
+    """Simulate a wearer who copy-spells on the 6 x 6 matrix: codes 1 to 6 are its columns.
 
-    Every seed is another session of the same wearer, so a detector carries over between them.
     The background is 1/f noise correlated across channels, with alpha, blinks, 50 Hz line noise
-    and electrode offsets. Responses overlap, and vary in size and latency. `p300_uv=0` gives a
-    wearer who does not attend.
+    and electrode offsets. Responses overlap, and vary in size and latency.
+
+    Args:
+        seed: Each is another session of the same wearer, so a detector carries over between them.
+        text: The symbols to spell, of A to Z, 1 to 9 and `_`.
+        repetitions: How often each row and column flashes for each symbol, one every 175 ms.
+        rate_hz: The sampling rate.
+        n_channels: Fz, C3, Cz, C4, Pz, PO7, Oz and PO8, and then E9 and so on.
+        p300_uv: The P300's mean peak in microvolts. 0 gives a wearer who does not attend.
+
+    Returns:
+        A recording of microvolts, (n_samples, n_channels), with the layout, and with each flash's
+        label, code and selection.
+
+    Raises:
+        P300EdgeError: If the matrix lacks a symbol of `text`, or another argument is out of range.
     """
     codes = dict(USUAL_LAYOUT)
     if not text or not set(text) <= set(codes):
-        raise P300EdgeError(f"cannot spell {text!r}; use A to Z, 1 to 9 and _")
+        raise P300EdgeError(f"cannot spell the text {text!r}; use A to Z, 1 to 9 and _")
+    for name, value in (("repetitions", repetitions), ("n_channels", n_channels)):
+        if not value >= 1:
+            raise P300EdgeError(f"{name} is {value}; give 1 or more")
+    if not 0 < rate_hz < np.inf:
+        raise P300EdgeError(f"rate_hz is {rate_hz}; give a rate above 0")
     rng = np.random.default_rng(seed)
-    channels, positions = _montage(n_channels)
+    channels, positions = montage(n_channels)
     flashes = _schedule(rng, [codes[symbol] for symbol in text], repetitions, rate_hz)
     n_samples = int(flashes.onset[-1]) + round(_PAUSE_S * rate_hz)
-    signal = _background(rng, positions, n_samples, rate_hz)
-
-    def add(onsets: np.ndarray, uv: float, peak_s: float, width_s: float, at: np.ndarray) -> None:
-        sizes = uv * rng.normal(1, 0.25, len(onsets))
-        signal[:] += np.outer(
-            _bumps(onsets / rate_hz + peak_s, sizes, width_s, signal, rate_hz), at
-        )
-
-    visual, parietal = _field(positions, 0, -0.85, 0.45), _field(positions, 0, -0.15, 0.5)
-    add(flashes.onset, 1.5, 0.10, 0.018, visual)
-    add(flashes.onset, -2.0, 0.16, 0.025, visual)
-    targets = flashes.onset[flashes.label == 1]
-    add(targets, -0.7 * p300_uv, 0.22, 0.03, visual)
-    add(targets + rng.normal(0, _JITTER_S * rate_hz, len(targets)), p300_uv, 0.36, 0.06, parietal)
-    blinks = rng.integers(0, n_samples, round(n_samples / rate_hz / 8))
-    add(blinks, 120, 0, 0.07, _field(positions, 0, 1, 0.45))
+    signal = background(rng, positions, n_samples, rate_hz)
+    add_responses(signal, rng, positions, rate_hz, flashes.onset, flashes.label == 1, p300_uv)
+    add_blinks(signal, rng, positions, rate_hz)
     return Recording(
         name="simulated",
         signal_uv=np.round(signal, 3),
@@ -74,7 +81,37 @@ def simulate_speller(
     )
 
 
-def _montage(n_channels: int) -> tuple[tuple[str, ...], np.ndarray]:
+def add_responses(
+    signal_uv: np.ndarray,
+    rng: np.random.Generator,
+    positions: np.ndarray,
+    rate_hz: float,
+    onsets: np.ndarray,
+    is_target: np.ndarray,
+    p300_uv: float,
+) -> None:
+    """Add, in place, a visual response to every flash, and an N200 and a P300 to each target.
+
+    `onsets` are in samples of `signal_uv` (n_samples, n_channels), and need not be whole.
+    """
+    add = partial(_add_waves, signal_uv, rng, rate_hz)
+    visual, parietal = _field(positions, 0, -0.85, 0.45), _field(positions, 0, -0.15, 0.5)
+    add(onsets, 1.5, 0.10, 0.018, visual)
+    add(onsets, -2.0, 0.16, 0.025, visual)
+    targets = onsets[is_target]
+    add(targets, -0.7 * p300_uv, 0.22, 0.03, visual)
+    add(targets + rng.normal(0, _JITTER_S * rate_hz, len(targets)), p300_uv, 0.36, 0.06, parietal)
+
+
+def add_blinks(
+    signal_uv: np.ndarray, rng: np.random.Generator, positions: np.ndarray, rate_hz: float
+) -> None:
+    """Add, in place, a blink every 8 s on average."""
+    blinks = rng.integers(0, len(signal_uv), round(len(signal_uv) / rate_hz / 8))
+    _add_waves(signal_uv, rng, rate_hz, blinks, 120, 0, 0.07, _field(positions, 0, 1, 0.45))
+
+
+def montage(n_channels: int) -> tuple[tuple[str, ...], np.ndarray]:
     """The named electrodes, then as many more as are wanted on a spiral that covers the head."""
     extra = np.arange(max(0, n_channels - len(_POSITIONS)))
     radius, angle = np.sqrt((extra + 0.5) / max(len(extra), 1)), 2.4 * extra
@@ -96,9 +133,10 @@ def _schedule(
     )
 
 
-def _background(
+def background(
     rng: np.random.Generator, positions: np.ndarray, n_samples: int, rate_hz: float
 ) -> np.ndarray:
+    """EEG at rest, in microvolts, (n_samples, n_channels), at the `positions` of a `montage`."""
     n_channels = len(positions)
     n_fft = 2 ** int(np.ceil(np.log2(n_samples)))
     hz = np.fft.rfftfreq(n_fft, 1 / rate_hz)
@@ -127,12 +165,20 @@ def _field(positions: np.ndarray, right: float, front: float, width: float) -> n
     return np.exp(-0.5 * ((positions - (right, front)) ** 2).sum(axis=1) / width**2)
 
 
-def _bumps(
-    peaks_s: np.ndarray, sizes: np.ndarray, width_s: float, like: np.ndarray, rate_hz: float
-) -> np.ndarray:
-    """A sum of Gaussian bumps, with as many samples as `like`."""
+def _add_waves(
+    signal_uv: np.ndarray,
+    rng: np.random.Generator,
+    rate_hz: float,
+    onsets: np.ndarray,
+    peak_uv: float,
+    latency_s: float,
+    width_s: float,
+    field: np.ndarray,
+) -> None:
+    """A Gaussian bump after each onset, each of its own size."""
+    sizes, peaks_s = peak_uv * rng.normal(1, 0.25, len(onsets)), onsets / rate_hz + latency_s
     reach = int(np.ceil(4 * width_s * rate_hz))
     rows = np.rint(peaks_s * rate_hz).astype(int)[:, None] + np.arange(-reach, reach + 1)
     values = sizes[:, None] * np.exp(-0.5 * ((rows / rate_hz - peaks_s[:, None]) / width_s) ** 2)
-    inside = (rows >= 0) & (rows < len(like))
-    return np.bincount(rows[inside], values[inside], len(like))
+    inside = (rows >= 0) & (rows < len(signal_uv))
+    signal_uv += np.outer(np.bincount(rows[inside], values[inside], len(signal_uv)), field)

@@ -4,7 +4,17 @@ import numpy as np
 
 from p300edge.runtime.arithmetic import TANH_SCALE
 from p300edge.runtime.graph import Graph, Node
-from p300edge.runtime.ops import Activation, Add, AvgPool, Concat, Crop, MaxPool, QuantConv, Shape
+from p300edge.runtime.ops import (
+    Activation,
+    Add,
+    AvgPool,
+    Concat,
+    Crop,
+    LeakyRelu,
+    MaxPool,
+    QuantConv,
+    Shape,
+)
 
 
 class GraphBuilder:
@@ -37,7 +47,9 @@ class GraphBuilder:
         return self.node(op, x, scale=scale)
 
     def activation(self, x, function):
-        scale = {"tanh": TANH_SCALE, "relu": None, "elu": self._scale(self.scales[x])}[function]
+        if function == "leaky_relu":
+            return self.node(LeakyRelu(slope=float(10 ** self.rng.uniform(-3, -0.01))), x)
+        scale = {"tanh": TANH_SCALE, "elu": self._scale(self.scales[x])}.get(function)
         return self.node(Activation(function), x, scale=scale)
 
     def add(self, a, b):

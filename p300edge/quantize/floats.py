@@ -10,7 +10,17 @@ from torch import Tensor
 from torch.nn import functional
 
 from p300edge.runtime.graph import Network
-from p300edge.runtime.ops import Activation, Add, AvgPool, Concat, Conv, Crop, MaxPool, Op
+from p300edge.runtime.ops import (
+    Activation,
+    Add,
+    AvgPool,
+    Concat,
+    Conv,
+    Crop,
+    LeakyRelu,
+    MaxPool,
+    Op,
+)
 
 
 def float_tensors(network: Network, epochs: np.ndarray) -> list[Tensor]:
@@ -22,27 +32,37 @@ def float_tensors(network: Network, epochs: np.ndarray) -> list[Tensor]:
 
 
 def float_logits(network: Network, epochs: np.ndarray, batch: int = 128) -> np.ndarray:
+    """Epochs (n, channels, samples) -> logits (n,), in little memory."""
     parts = (epochs[start : start + batch] for start in range(0, len(epochs), batch))
     return np.concatenate([float_tensors(network, part)[-1][:, 0, 0].numpy() for part in parts])
 
 
+def convolve(op: Conv, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    """A convolution with `op`'s geometry and these weights."""
+    groups = x.shape[1] if op.depthwise else 1
+    padded = functional.pad(x, op.pad) if any(op.pad) else x
+    return functional.conv1d(padded, weight, bias, op.stride, 0, op.dilation, groups)
+
+
 @singledispatch
 def apply(op: Op, *inputs: Tensor) -> Tensor:
+    """An operation's output, for inputs (n, channels, samples)."""
     raise TypeError(f"no float form of {type(op).__name__}")
 
 
 @apply.register
 def _conv(op: Conv, x: Tensor) -> Tensor:
-    weight, bias = (torch.tensor(array, dtype=x.dtype) for array in (op.weight, op.bias))
-    groups = x.shape[1] if op.depthwise else 1
-    return functional.conv1d(
-        functional.pad(x, op.pad), weight, bias, op.stride, 0, op.dilation, groups
-    )
+    return convolve(op, x, *(torch.tensor(array, dtype=x.dtype) for array in (op.weight, op.bias)))
 
 
 @apply.register
 def _activation(op: Activation, x: Tensor) -> Tensor:
     return getattr(functional, op.function)(x)
+
+
+@apply.register
+def _leaky_relu(op: LeakyRelu, x: Tensor) -> Tensor:
+    return functional.leaky_relu(x, op.slope)
 
 
 @apply.register

@@ -10,6 +10,7 @@ from torch import nn
 from p300edge.quantize import rewrites
 from p300edge.quantize.lower import lower
 from p300edge.quantize.prune import drop_unused_steps
+from p300edge.quantize.qat import STEPS, train_quantized
 from p300edge.quantize.scales import balance_channels, choose_scales
 from p300edge.quantize.trace import trace
 from p300edge.runtime.arithmetic import saturate
@@ -60,8 +61,6 @@ def quantize_model(
         tuned = balance_channels(network, sample)
         groups = choose_scales(tuned, deployed.scale, sample)
         if qat:
-            from p300edge.quantize.qat import STEPS, train_quantized  # Brevitas is slow to import
-
             steps = min(STEPS, max_steps or STEPS)
             tuned = train_quantized(tuned, groups, epochs, steps, rng, progress)
     return Quantized(deployed, network, lower(tuned, groups))

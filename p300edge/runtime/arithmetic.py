@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from p300edge.runtime.ops import Activation, QuantConv
+from p300edge.runtime.ops import Activation, LeakyRelu, QuantConv
 
 TANH_SCALE = 1 / 128
 ADD_LEFT_SHIFT = 20
@@ -36,6 +36,7 @@ def rescale(x: np.ndarray, multiplier: Multiplier) -> np.ndarray:
 
 
 def saturate(x: np.ndarray) -> np.ndarray:
+    """Whole numbers of any type as int8, clipped to its range."""
     return np.minimum(np.maximum(x, -128), 127).astype(np.int8)
 
 
@@ -58,11 +59,16 @@ def add_multipliers(
 
 def activation_values(op: Activation, in_scale: float, out_scale: float) -> np.ndarray:
     """The function at inputs -128 to 127, in output steps, before rounding."""
-    steps = np.arange(-128, 128)
+    steps = np.arange(-128, 128, dtype=np.int64)
     if op.function == "tanh":
         return np.array([math.tanh(step * in_scale) / out_scale for step in steps])
     if op.function == "relu":
         return np.maximum(steps, 0) * (in_scale / out_scale)
+    if op.function == "relu6":
+        return np.clip(steps * in_scale, 0, 6) / out_scale
+    if isinstance(op, LeakyRelu):  # TFLite Micro rescales in integers, by a float32 factor
+        factor = np.float32(in_scale) * np.float32(op.slope) / np.float32(out_scale)
+        return np.where(steps < 0, rescale(steps, fixed_point(float(factor))), steps).astype(float)
     # TFLite Micro builds its ELU table in float32.
     x = steps.astype(np.float32) * np.float32(in_scale)
     exp = np.array([math.exp(min(value, 0)) for value in x.tolist()], np.float32)

@@ -18,12 +18,13 @@ _TYPES = {
     kind.__name__: kind
     for kind in (
         *(ops.QuantConv, ops.Activation, ops.AvgPool, ops.MaxPool, ops.Add, ops.Concat, ops.Crop),
-        *(Node, Graph, FrontEnd, Calibration),
+        *(ops.LeakyRelu, Node, Graph, FrontEnd, Calibration),
     )
 }
 
 
 def encode(value: Any) -> Any:
+    """A dataclass, array, sequence or scalar as a value that `json` can write."""
     if is_dataclass(value):
         members = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
         return {"type": type(value).__name__, **members}
@@ -37,7 +38,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(value: Any) -> Any:
-    """Raises KeyError, TypeError or ValueError on what `encode` did not write."""
+    """Undoes `encode`. Raises KeyError, TypeError or ValueError on what that did not write."""
     if isinstance(value, list):
         return tuple(decode(item) for item in value)
     if not isinstance(value, dict):

@@ -8,11 +8,23 @@ from functools import cached_property
 import numpy as np
 
 from p300edge.runtime.arithmetic import TANH_SCALE, add_multipliers, conv_multiplier
-from p300edge.runtime.ops import Activation, Add, Concat, Conv, Crop, Op, Pool, QuantConv, Shape
+from p300edge.runtime.ops import (
+    Activation,
+    Add,
+    Concat,
+    Conv,
+    Crop,
+    LeakyRelu,
+    Op,
+    Pool,
+    QuantConv,
+    Shape,
+)
 
 # Leaves room to double an accumulator, so that a Cortex-M4 rescales it with one SMMULR.
 ACCUMULATOR_LIMIT = 2**30
 MAX_SHIFT = 24
+MIN_SLOPE = 2.0**-MAX_SHIFT  # of a leaky ReLU
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +72,10 @@ class Network:
 
 
 def keeps_scale(op: Op) -> bool:
-    """Whether TFLite needs one scale for this operation's inputs and output."""
-    return isinstance(op, Pool | Concat | Crop) or op == Activation("relu")
+    """Whether this operation's inputs and output share one scale, as TFLite mostly demands."""
+    if isinstance(op, Activation):
+        return op.function in ("relu", "relu6", "leaky_relu")
+    return isinstance(op, Pool | Concat | Crop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +108,8 @@ def _fault(op: Op, *scales: float) -> str | None:
         return "its inputs and output must share one scale"
     if op == Activation("tanh") and scales[-1] != TANH_SCALE:
         return "tanh's output scale must be 1/128"
+    if isinstance(op, LeakyRelu) and not MIN_SLOPE <= op.slope < 1:
+        return f"its slope must be from {MIN_SLOPE:g} to below 1"
     if isinstance(op, Add) and not all(0 <= m.shift <= 30 for m in add_multipliers(*scales)):
         return "its scales are too far apart"
     return _conv_fault(op, *scales) if isinstance(op, Conv) else None

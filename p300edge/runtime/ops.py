@@ -13,6 +13,8 @@ import numpy as np
 
 
 class Shape(NamedTuple):
+    """Of one epoch's tensor."""
+
     channels: int
     samples: int
 
@@ -50,6 +52,7 @@ class Conv:
         return (self.taps - 1) * self.dilation + 1
 
     def is_dense(self, x: Shape) -> bool:
+        """Whether it reads an input of this shape whole, to give one time step."""
         return not self.depthwise and self.taps == x.samples == self.span and self.pad == (0, 0)
 
     def shape(self, x: Shape) -> Shape:
@@ -73,10 +76,20 @@ class QuantConv(Conv):
 
 @dataclass(frozen=True)
 class Activation:
-    function: Literal["tanh", "elu", "relu"]
+    """A function of each element. In the integer graph it is a table of 256 entries."""
+
+    function: Literal["tanh", "elu", "relu", "relu6", "leaky_relu"]
 
     def shape(self, x: Shape) -> Shape:
         return x
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeakyRelu(Activation):
+    """Multiplies negative values by `slope`, which lies between 0 and 1."""
+
+    function: Literal["leaky_relu"] = "leaky_relu"
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -91,15 +104,17 @@ class Pool:
 
 
 class AvgPool(Pool):
-    pass
+    """The mean of each window. In the integer graph, a half is rounded away from zero."""
 
 
 class MaxPool(Pool):
-    pass
+    """The largest value of each window."""
 
 
 @dataclass(frozen=True)
 class Add:
+    """The sum of two tensors of one shape."""
+
     def shape(self, a: Shape, b: Shape) -> Shape:
         if a != b:
             raise ValueError(f"cannot add {tuple(a)} to {tuple(b)}")

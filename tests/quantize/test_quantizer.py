@@ -41,7 +41,7 @@ def test_qat_trains_the_function_that_the_graph_runs():
     graph = lower(network, groups)
     simulated = qat._FakeQuantized(network, groups)(torch.from_numpy(epochs)).detach().numpy()
     actual = ReferenceEngine(graph)(saturate(np.rint(epochs * 32)))
-    difference = np.abs(np.rint(simulated / graph.scales[-1]) - actual)
+    difference = np.abs(np.rint(simulated) - actual)
     assert difference.max() <= 1
     assert difference.mean() < 0.2
 

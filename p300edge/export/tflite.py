@@ -10,7 +10,18 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
 from p300edge.runtime.graph import Graph
-from p300edge.runtime.ops import Activation, Add, AvgPool, Concat, Crop, Op, Pool, QuantConv, Shape
+from p300edge.runtime.ops import (
+    Activation,
+    Add,
+    AvgPool,
+    Concat,
+    Crop,
+    LeakyRelu,
+    Op,
+    Pool,
+    QuantConv,
+    Shape,
+)
 
 # The oldest version of each operator that takes int8, so that old interpreters load the file.
 _VERSIONS = {"CONV_2D": 3, "DEPTHWISE_CONV_2D": 3, "FULLY_CONNECTED": 4, "ELU": 1, "RESHAPE": 1}
@@ -91,6 +102,10 @@ class _Writer:
         self._tensors.append(tensor)
         return len(self._tensors) - 1
 
+    def like(self, tensor: int, name: str, shape: Shape) -> int:
+        """A new tensor with another's scale."""
+        return self.tensor(f"{name}{len(self._tensors)}", _dimensions(shape), self.scale(tensor))
+
     def constant(self, data: np.ndarray, scale: Any, axis: int = 0) -> int:
         return self.tensor(f"constant{len(self._buffers)}", data.shape, scale, data, axis)
 
@@ -156,19 +171,32 @@ def _fully_connected(op: QuantConv, writer: _Writer, x: int, output: int) -> Non
     writer.operator("FULLY_CONNECTED", inputs, output, "FullyConnectedOptions")
 
 
+def _padded_input(op: QuantConv, writer: _Writer, x: int, steps: int) -> tuple[int, int]:
+    """The tensor that a convolution of `steps` outputs reads, and its kind of padding.
+
+    With Helium, CMSIS-NN refuses an input whose last samples go unread, and TFLite Micro carries
+    on with garbage. Nor can its own padding be trusted with a stride, or with an input shorter
+    than the kernel. Such a convolution gets exactly the samples that it reads, zeros included.
+    """
+    channels, samples = writer.shape(x)
+    if op.stride == 1 and 1 < op.span <= samples and op.pad == ((op.span - 1) // 2, op.span // 2):
+        return x, schema.Padding.SAME
+    read = (steps - 1) * op.stride + op.span
+    pad = op.pad[0], max(0, read - op.pad[0] - samples)
+    if any(pad):
+        source, samples = x, samples + sum(pad)
+        x = writer.like(source, "padded", Shape(channels, samples))
+        amounts = writer.integers([(0, 0), (0, 0), pad, (0, 0)])
+        writer.operator("PAD", [source, amounts], x, "PadOptions")
+    if read < samples:
+        source, x = x, writer.like(x, "sliced", Shape(channels, read))
+        _write(Crop(0, read), writer, [source], x)
+    return x, schema.Padding.VALID
+
+
 @_write.register
 def _conv(op: QuantConv, writer: _Writer, inputs: list[int], output: int) -> None:
-    (x,), padding = inputs, schema.Padding.VALID
-    channels, samples = writer.shape(x)
-    steps = -(-samples // op.stride)
-    same = (steps, max(0, (steps - 1) * op.stride + op.span - samples) // 2)
-    if op.pad != (0, 0) and (writer.shape(output).samples, op.pad[0]) == same:
-        padding = schema.Padding.SAME
-    elif op.pad != (0, 0):
-        padded = Shape(channels, samples + sum(op.pad))
-        x = writer.tensor(f"padded{output}", _dimensions(padded), writer.scale(x))
-        amounts = writer.integers([(0, 0), (0, 0), op.pad, (0, 0)])
-        writer.operator("PAD", [inputs[0], amounts], x, "PadOptions")
+    x, padding = _padded_input(op, writer, inputs[0], writer.shape(output).samples)
     settings = {
         "padding": padding,
         "strideH": 1,
@@ -179,7 +207,7 @@ def _conv(op: QuantConv, writer: _Writer, inputs: list[int], output: int) -> Non
     if op.depthwise:
         code, options = "DEPTHWISE_CONV_2D", "DepthwiseConv2DOptions"
         weight = writer.constant(op.weight.transpose(1, 2, 0)[None], op.weight_scale, axis=3)
-        settings["depthMultiplier"] = op.outputs // channels
+        settings["depthMultiplier"] = op.outputs // writer.shape(x).channels
     else:
         code, options = "CONV_2D", "Conv2DOptions"
         weight = writer.constant(op.weight.transpose(0, 2, 1)[:, None], op.weight_scale)
@@ -189,6 +217,11 @@ def _conv(op: QuantConv, writer: _Writer, inputs: list[int], output: int) -> Non
 @_write.register
 def _activation(op: Activation, writer: _Writer, inputs: list[int], output: int) -> None:
     writer.operator(op.function.upper(), inputs, output)
+
+
+@_write.register
+def _leaky_relu(op: LeakyRelu, writer: _Writer, inputs: list[int], output: int) -> None:
+    writer.operator("LEAKY_RELU", inputs, output, "LeakyReluOptions", alpha=op.slope)
 
 
 @_write.register

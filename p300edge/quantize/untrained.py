@@ -18,13 +18,16 @@ _RATE_HZ = 256.0
 
 
 def untrained(
-    model: str, channels: int, samples: int, seed: int = 0
+    model: str, channels: int, samples: int, seed: int = 0, **sizes: int
 ) -> tuple[nn.Module, Quantized]:
-    """A network at its paper's sizes, behind the usual front end at 256 Hz, and its int8 form."""
+    """A network and its int8 form, behind the usual front end at 256 Hz.
+
+    Its sizes are the paper's, but for those that are given.
+    """
     epochs = np.random.default_rng(seed).normal(size=(64, channels, samples)).astype(np.float32)
     with torch.random.fork_rng(devices=[]), torch.no_grad():
         torch.manual_seed(seed)
-        module = find_architecture(model).build(channels, samples)
+        module = find_architecture(model).build(channels, samples, **sizes)
         for layer in module.modules():
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
                 layer.momentum = 1.0

@@ -11,10 +11,10 @@ from functools import singledispatch
 from typing import Any
 
 import numpy as np
-import onnx
 import torch
-from onnx import helper, numpy_helper
 
+from p300edge.export import onnx_messages
+from p300edge.runtime.engines import ONNX_DESCRIPTION
 from p300edge.runtime.graph import Graph, Network
 from p300edge.runtime.ops import (
     Activation,
@@ -23,6 +23,7 @@ from p300edge.runtime.ops import (
     Concat,
     Conv,
     Crop,
+    LeakyRelu,
     Op,
     Pool,
     QuantConv,
@@ -31,33 +32,25 @@ from p300edge.runtime.ops import (
 from p300edge.train.models.architecture import as_logit
 
 _OPSET = 13  # the first with per-channel scales
-_IR_VERSION = 7
+# Integers are stored unsigned, around this. On x86 without VNNI, ONNX Runtime multiplies signed
+# weights with an instruction that saturates at 16 bits; unsigned ones it widens first.
+_ZERO_POINT = 128
 
 
 def onnx_model(network: Network) -> bytes:
+    """The file of a float network, or of an integer graph with every tensor rounded."""
     writer = _Writer(network)
     names = [writer.rounded("epochs", 0)]
     for index, node in enumerate(network.nodes):
         writer.name = node.name
         inputs = [names[tensor] for tensor in node.inputs]
         names.append(writer.rounded(_write(node.op, writer, inputs, node.inputs[0]), index + 1))
-    writer.nodes.append(helper.make_node("Flatten", [names[-1]], ["logit"]))
-    float32 = onnx.TensorProto.FLOAT
-    graph = helper.make_graph(
-        writer.nodes,
-        "p300edge",
-        [helper.make_tensor_value_info("epochs", float32, ["batch", *network.input_shape])],
-        [helper.make_tensor_value_info("logit", float32, ["batch", 1])],
-        writer.constants,
+    writer.node("Flatten", [names[-1]], "logit")
+    source = onnx_messages.value_info_proto("epochs", ["batch", *network.input_shape])
+    result = onnx_messages.value_info_proto("logit", ["batch", 1])
+    return onnx_messages.model_proto(
+        writer.nodes, writer.constants, source, result, opset=_OPSET, description=ONNX_DESCRIPTION
     )
-    model = helper.make_model(
-        graph,
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
-        producer_name="p300edge",
-    )
-    onnx.checker.check_model(model, full_check=True)
-    return model.SerializeToString()
 
 
 class _Logit(torch.nn.Module):
@@ -92,30 +85,34 @@ class _Writer:
         self.shapes = network.shapes
         self.scales = network.scales if isinstance(network, Graph) else None
         self.name = "input"
-        self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[onnx.TensorProto] = []
+        self.nodes: list[bytes] = []
+        self.constants: list[bytes] = []
 
     def constant(self, value: Any, dtype: type) -> str:
         name = f"c{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(np.asarray(value, dtype), name))
+        self.constants.append(onnx_messages.tensor_proto(name, np.asarray(value, dtype)))
         return name
 
-    def node(self, kind: str, inputs: list[str], **attributes: Any) -> str:
-        output = f"t{len(self.nodes)}"
+    def node(self, kind: str, inputs: list[str], output: str = "", **attributes: Any) -> str:
+        output = output or f"t{len(self.nodes)}"
         name = f"{self.name}/{output}"
-        self.nodes.append(helper.make_node(kind, inputs, [output], name, **attributes))
+        self.nodes.append(onnx_messages.node_proto(kind, inputs, output, name, attributes))
         return output
 
     def rounded(self, name: str, tensor: int) -> str:
         if self.scales is None:
             return name
-        grid = [self.constant(self.scales[tensor], np.float32), self.constant(0, np.int8)]
+        grid = [
+            self.constant(self.scales[tensor], np.float32),
+            self.constant(_ZERO_POINT, np.uint8),
+        ]
         return self.node("DequantizeLinear", [self.node("QuantizeLinear", [name, *grid]), *grid])
 
     def dequantized(self, values: np.ndarray, scale: np.ndarray) -> str:
-        integers = values.dtype.type
-        grid = [self.constant(scale, np.float32), self.constant(np.zeros(len(scale)), integers)]
-        return self.node("DequantizeLinear", [self.constant(values, integers), *grid], axis=0)
+        integers, zero = (np.uint8, _ZERO_POINT) if values.dtype == np.int8 else (np.int32, 0)
+        stored = self.constant(values.astype(np.int64) + zero, integers)
+        grid = [self.constant(scale, np.float32), self.constant([zero] * len(scale), integers)]
+        return self.node("DequantizeLinear", [stored, *grid], axis=0)
 
 
 @singledispatch
@@ -138,13 +135,20 @@ def _conv(op: Conv, writer: _Writer, inputs: list[str], source: int) -> str:
         strides=[op.stride],
         dilations=[op.dilation],
         pads=[*op.pad],
-        group=writer.shapes[source].channels if op.depthwise else 1,
+        group=int(writer.shapes[source].channels) if op.depthwise else 1,
     )
 
 
 @_write.register
 def _activation(op: Activation, writer: _Writer, inputs: list[str], source: int) -> str:
+    if op.function == "relu6":
+        return writer.node("Clip", [*inputs, *(writer.constant(end, np.float32) for end in (0, 6))])
     return writer.node(op.function.capitalize(), inputs)
+
+
+@_write.register
+def _leaky_relu(op: LeakyRelu, writer: _Writer, inputs: list[str], source: int) -> str:
+    return writer.node("LeakyRelu", inputs, alpha=op.slope)
 
 
 @_write.register

@@ -13,12 +13,12 @@ import numpy as np
 
 from p300edge.runtime.bundle import FLOAT_ONNX, INT8_ONNX, TFLITE, Bundle
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.reference import ReferenceEngine
-
-# From int8 epochs (n, channels, samples) to int8 logits (n,); float32 for the float engine.
-Engine = Callable[[np.ndarray], np.ndarray]
+from p300edge.runtime.native import native_engine
+from p300edge.runtime.reference import Engine, ReferenceEngine
 
 TFLITE_MODULES = ("ai_edge_litert.interpreter", "tflite_runtime.interpreter", "tensorflow")
+# An int8 ONNX file with this description needs no session option.
+ONNX_DESCRIPTION = "P300 detector: epochs [batch, channels, samples] to logit [batch, 1]"
 _ONNX_BATCH = 256
 
 
@@ -26,22 +26,27 @@ def _numpy(bundle: Bundle) -> Engine:
     return ReferenceEngine(bundle.int8_graph())
 
 
-def _c(bundle: Bundle) -> Engine:
-    from p300edge.runtime.native import native_engine
-
-    return native_engine(bundle)
+def import_onnxruntime() -> Any:
+    """ONNX Runtime with its telemetry off. Nothing else in p300edge may import it."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read once, as the library starts
+    onnxruntime = _import("onnxruntime", "onnxruntime")
+    onnxruntime.disable_telemetry_events()  # for older Windows builds, or an earlier import
+    return onnxruntime
 
 
 def onnx_session(bundle: Bundle, name: str) -> Any:
-    """ONNX Runtime on one of the bundle's files, with one thread."""
-    onnxruntime = _import("onnxruntime", "onnxruntime")
+    """ONNX Runtime on one of the bundle's files, with one thread and otherwise its defaults."""
+    onnxruntime = import_onnxruntime()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
-    # Without this, x86 CPUs that lack VNNI saturate their 16-bit partial sums.
-    options.add_session_config_entry("session.x64quantprecision", "1")
-    model = bundle.file(name).read_bytes()
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    model, providers = bundle.file(name).read_bytes(), ["CPUExecutionProvider"]
+    session = onnxruntime.InferenceSession(model, options, providers=providers)
+    if name == INT8_ONNX and session.get_modelmeta().description != ONNX_DESCRIPTION:
+        # Version 1 bundles hold signed weights, which x86 without VNNI saturates unless told.
+        options.add_session_config_entry("session.x64quantprecision", "1")
+        session = onnxruntime.InferenceSession(model, options, providers=providers)
+    return session
 
 
 def _onnx_file(bundle: Bundle, name: str) -> Engine:
@@ -148,7 +153,7 @@ def _import(module: str, package: str) -> Any:
 
 ENGINES: dict[str, Callable[[Bundle], Engine]] = {
     "numpy": _numpy,
-    "c": _c,
+    "c": native_engine,
     "onnx": _onnx,
     "tflite": _tflite,
     "tflm": _tflm,
@@ -157,6 +162,7 @@ ENGINES: dict[str, Callable[[Bundle], Engine]] = {
 
 
 def open_engine(bundle: Bundle, name: str) -> Engine:
+    """The engine of that name, one of `ENGINES`, on the bundle's model."""
     if name not in ENGINES:
         raise P300EdgeError(f"unknown engine {name!r}; choose from {', '.join(ENGINES)}")
     return ENGINES[name](bundle)

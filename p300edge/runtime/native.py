@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from p300edge.runtime.bundle import WEIGHTS, Bundle
-from p300edge.runtime.engines import Engine
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.reference import Engine
 
 # The libraries for one processor, from the one that any can run to the fastest.
 VARIANTS = {"x86_64": ("x86_64", "x86_64-avx2", "x86_64-avx512"), "arm": ("arm", "arm-neon")}

@@ -12,6 +12,8 @@ from p300edge.runtime.arithmetic import Multiplier, rescale, saturate
 from p300edge.runtime.graph import Graph
 from p300edge.runtime.ops import Activation, Add, AvgPool, Concat, Crop, MaxPool, Op, QuantConv
 
+# From int8 epochs (n, channels, samples) to int8 logits (n,); float32 for the float engine.
+Engine = Callable[[np.ndarray], np.ndarray]
 Kernel = Callable[..., np.ndarray]
 _WINDOW_VALUES = 2**21  # bounds the unfolded input that a convolution holds at once
 

@@ -1,7 +1,6 @@
 """Each network gets as far as the catalog says: to four exact engines, or to float ONNX."""
 
 import numpy as np
-import onnxruntime
 import pytest
 import torch
 
@@ -10,7 +9,7 @@ from p300edge.export.onnx import onnx_from_torch
 from p300edge.firmware_bridge.simulator import simulated_engine
 from p300edge.quantize.trace import require_int8
 from p300edge.quantize.untrained import noise_front_end, untrained
-from p300edge.runtime.engines import open_engine
+from p300edge.runtime.engines import import_onnxruntime, open_engine
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.ops import Shape
 from p300edge.train.models.catalog import ARCHITECTURES
@@ -62,7 +61,7 @@ def test_a_float_models_onnx_gives_its_logits_for_any_batch(name):
     with torch.random.fork_rng():
         torch.manual_seed(0)
         module = ARCHITECTURES[name].build(2, 60).eval()
-    session = onnxruntime.InferenceSession(onnx_from_torch(module, Shape(2, 60)))
+    session = import_onnxruntime().InferenceSession(onnx_from_torch(module, Shape(2, 60)))
     for batch in (1, 5):
         epochs = np.random.default_rng(batch).normal(size=(batch, 2, 60)).astype(np.float32)
         (logits,) = session.run(None, {"epochs": epochs})

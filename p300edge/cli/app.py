@@ -17,6 +17,7 @@ from p300edge.cli.firmware import firmware
 from p300edge.cli.inspect import inspect
 from p300edge.cli.models import models
 from p300edge.cli.score import score
+from p300edge.cli.simulate import simulate
 from p300edge.cli.stream import stream
 from p300edge.cli.train import train
 from p300edge.runtime.errors import P300EdgeError
@@ -27,7 +28,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (export, train, score, bench, inspect, evaluate, stream, firmware, models):
+_COMMANDS = (
+    simulate,
+    inspect,
+    export,
+    train,
+    score,
+    stream,
+    bench,
+    firmware,
+    evaluate,
+    models,
+)
+for command in _COMMANDS:
     app.command()(command)
 
 

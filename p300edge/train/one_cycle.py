@@ -11,6 +11,8 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 from p300edge.runtime.progress import Progress
+from p300edge.train.adam import Adam
+from p300edge.train.convolutions import convolutions_as_products
 from p300edge.train.models.architecture import DefaultRecipe, as_logit
 
 _BATCH_SIZE = 64
@@ -77,23 +79,20 @@ def _train(
     progress: Progress,
 ) -> None:
     inputs, wanted = torch.from_numpy(epochs), torch.from_numpy(targets.astype(np.float32))
-    optimiser = torch.optim.AdamW(
-        module.parameters(), weight_decay=objective.weight_decay, fused=True
-    )
+    optimiser = Adam(module.parameters(), weight_decay=objective.weight_decay)
     module.train()
     _rest(module, () if objective.dropout else _DROPOUTS)
     steps = recipe.steps
-    for step in range(steps):
-        if step == max(100, round((1 - _FROZEN_NORMS) * steps)):
-            # A batch's own statistics are noise that the deployed model will not have.
-            _rest(module, _NORMS)
-        share = min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
-        optimiser.param_groups[0]["lr"] = recipe.learning_rate * share
-        batch = torch.randint(len(inputs), (objective.batch_size,))
-        optimiser.zero_grad()
-        objective.loss(as_logit(module(inputs[batch])), wanted[batch]).backward()
-        optimiser.step()
-        progress(objective.phase, step + 1, steps)
+    with convolutions_as_products(module):
+        for step in range(steps):
+            if step == max(100, round((1 - _FROZEN_NORMS) * steps)):
+                # A batch's own statistics are noise that the deployed model will not have.
+                _rest(module, _NORMS)
+            share = min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
+            batch = torch.randint(len(inputs), (objective.batch_size,))
+            loss = objective.loss(as_logit(module(inputs[batch])), wanted[batch])
+            optimiser.step(loss, recipe.learning_rate * share)
+            progress(objective.phase, step + 1, steps)
     module.eval()
 
 

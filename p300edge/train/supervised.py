@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from p300edge.runtime.progress import Progress
+from p300edge.train.adam import Adam
 from p300edge.train.epochs import Epochs
 from p300edge.train.models.architecture import PaperRecipe, as_logit
 from p300edge.train.network import network_logits
@@ -29,9 +30,8 @@ def train_on_labels(
     """With a patience, the weights of the pass with the least validation loss are kept."""
     n_batches = math.ceil(len(flashes) / recipe.batch_size)
     total = min(recipe.passes * n_batches, max_steps or recipe.passes * n_batches)
-    optimiser = torch.optim.AdamW(
-        module.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
-    )
+    optimiser = Adam(module.parameters(), weight_decay=recipe.weight_decay)
+    rate, objective = recipe.learning_rate, recipe.loss or _cross_entropy
     stored = flashes.cut() if len(flashes) * flashes.epoch_values <= _MAX_VALUES else None
     labels = torch.from_numpy(flashes.label.astype(np.float32))
     best_loss, best_pass, best_weights = math.inf, 0, None
@@ -41,14 +41,10 @@ def train_on_labels(
         batches = torch.randperm(len(flashes)).tensor_split(n_batches)[: total - done]
         for step, batch in enumerate(batches, done + 1):
             epochs = flashes[batch.numpy()].cut() if stored is None else stored[batch.numpy()]
-            optimiser.zero_grad()
-            (recipe.loss or _cross_entropy)(
-                module, torch.from_numpy(epochs), labels[batch]
-            ).backward()
-            optimiser.step()
+            optimiser.step(objective(module, torch.from_numpy(epochs), labels[batch]), rate)
             _limit_norms(module, recipe)
             progress("training", step, total)
-        optimiser.param_groups[0]["lr"] *= recipe.pass_decay
+        rate *= recipe.pass_decay
         if recipe.patience is not None and len(validation):
             loss = _loss(module, validation)
             if loss < best_loss:

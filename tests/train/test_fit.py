@@ -212,7 +212,7 @@ def test_with_shuffled_labels_the_detector_knows_that_it_knows_nothing():
         ([CALIBRATION], {"teacher": "bcnn", "recipe": "paper"}, "without a teacher"),
         ([CALIBRATION], {"max_steps": 0}, "max_steps is 0"),
         ([CALIBRATION], {"band_hz": (9.0, 2.0)}, "the lower first"),
-        ([CALIBRATION], {"window_s": 800.0}, "give seconds"),
+        ([CALIBRATION], {"window_s": 800.0}, "give window_s"),
         ([CALIBRATION], {"window_s": 0.05}, "3 samples is too short for sepconv1d, which needs 8"),
         ([CALIBRATION], {"model": "eegtcnet", "recipe": "paper"}, "too short .* needs 64"),
         ([CALIBRATION], {"model": "toeplitzlda", "filters": 2}, "no filter count"),

@@ -51,8 +51,8 @@ def inspect(
     """
     from p300edge.data.quality.averages import class_averages
     from p300edge.data.quality.summary import summarise
-    from p300edge.data.read import read_dataset, read_source
-    from p300edge.data.readers.files import find_sources
+    from p300edge.data.read import read_dataset, read_file
+    from p300edge.data.readers.files import find_runs
 
     reading = options.read_options(target, nontarget, channels, unit, rate, labels)
     images = [path for path in files or [] if plot and path.suffix.lower() in _IMAGES]
@@ -62,7 +62,7 @@ def inspect(
     summaries, averages, errors = [], [], []
     loads = [partial(read_dataset, dataset, subject or [])] if dataset else []
     if paths or not dataset:
-        loads += [partial(read_source, source) for source in find_sources(paths, labels)]
+        loads += [partial(read_file, source) for source in find_runs(paths, labels)]
     for load in loads:
         try:
             recordings = load(reading)

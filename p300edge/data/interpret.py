@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from p300edge.data.channels import default_names, describe_names, eeg_channels, find_channels
+from p300edge.data.channels import default_names, eeg_channels
 from p300edge.data.limits import CHUNK_VALUES, sample_type
 from p300edge.data.options import ReadOptions
 from p300edge.data.readers.contents import Contents
 from p300edge.data.recording import Flashes, Recording
 from p300edge.data.timing import check_rate, counter_gaps, read_clock
 from p300edge.data.units import typical_change, unit_correction
+from p300edge.runtime.channels import describe_names, find_channels
 from p300edge.runtime.errors import P300EdgeError
 
 _SAME_GAP = 64  # samples: a counter shows a gap where it is, timestamps up to a burst away
@@ -53,7 +54,7 @@ def interpret(contents: Contents, name: str, path: Path | None, options: ReadOpt
         flashes=Flashes(none, none, none, none),
         gaps=gaps,
         epoch_samples=contents.epoch_samples,
-        epoch_start_s=contents.epoch_start_s,
+        tmin=contents.tmin,
         layout=contents.layout,
         notes=tuple(note for note in notes if note),
     )

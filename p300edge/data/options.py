@@ -8,13 +8,17 @@ from pathlib import Path
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each is worked out from the file where it is not given.
+    """How to read recordings. Each field is worked out from the file where it is not given.
 
     Attributes:
-        target, nontarget: Markers, by description or number.
-        channels: Names to keep, in this order.
-        unit: Of the file's samples: V, mV, uV or nV.
-        labels: A table that gives each recording its own target marker.
+        target: The markers of targets, by description or number, as text: `("2",)`. It is the
+            flag `--target`.
+        nontarget: Those of non-targets (`--nontarget`). With only one of the two given, the other
+            flashes are the other class.
+        channels: The names of the channels to keep, in this order (`--channels`).
+        unit: Of the file's samples, whatever it declares: "V", "mV", "uV" or "nV" (`--unit`).
+        rate_hz: The sampling rate, whatever the file declares (`--rate`). Nothing is resampled.
+        labels: A table that gives each recording its own target marker (`--labels`).
         markers_from_model: `target` and `nontarget` are what a model was trained with, not what
             the user says of these files, so they apply only to the files that they fit.
     """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,7 +23,7 @@ from p300edge.data.options import ReadOptions
 from p300edge.data.readers import read_contents
 from p300edge.data.readers.arrays import array_contents, epochs_contents
 from p300edge.data.readers.contents import Contents
-from p300edge.data.readers.files import Source, find_sources
+from p300edge.data.readers.files import RunPath, find_runs
 from p300edge.data.recording import UNKNOWN, MarkerMap, Recording
 from p300edge.data.timing import check_rate
 from p300edge.data.units import require_unit
@@ -35,24 +36,37 @@ __all__ = [
     "from_mne",
     "match_recordings",
     "read_dataset",
+    "read_file",
     "read_recordings",
-    "read_source",
     "reading_notes",
     "require_labels",
 ]
 
 _DEFAULTS = ReadOptions()
+_NAMING_ROWS = 4096
 
 
 def read_recordings(
     paths: str | Path | Iterable[str | Path], options: ReadOptions = _DEFAULTS
 ) -> list[Recording]:
-    """Every run of the files and folders, in one order of channels. `FILE:RUN` picks one run.
+    """Reads every run of some files and folders, with one order of channels and one rate.
 
-    Labels are `UNKNOWN` where a file gives none; training checks them with `require_labels`.
+    Args:
+        paths: Files or folders, or one. A folder is searched recursively, in sorted order.
+            `FILE:RUN` picks one run of a file that holds several.
+        options: What the files do not say, or say wrongly.
+
+    Returns:
+        A recording for each run. `signal_uv` is (n_samples, n_channels) in microvolts, and
+        `flashes.onset` and `flashes.label` are (n_flashes,); a label is -1 where the file gives
+        none. `notes` lists whatever was guessed, merged or left out.
+
+    Raises:
+        P300EdgeError: If a file is missing, damaged, ambiguous or of an unknown format, or if the
+            recordings differ in channels or rate.
     """
     runs: list[tuple[Recording, Events]] = []
-    for source in find_sources([paths] if isinstance(paths, str | Path) else paths, options.labels):
+    for source in find_runs([paths] if isinstance(paths, str | Path) else paths, options.labels):
         runs += _read_runs(source, options, sum(len(run.signal_uv) for run, _ in runs))
     recordings = [_labelled(run, events, options) for run, events in runs]
 
@@ -69,7 +83,7 @@ def read_recordings(
     return reconcile(recordings)
 
 
-def read_source(source: Source, options: ReadOptions = _DEFAULTS) -> list[Recording]:
+def read_file(source: RunPath, options: ReadOptions = _DEFAULTS) -> list[Recording]:
     """The runs of one file, as they are."""
     return [_labelled(run, events, options) for run, events in _read_runs(source, options, 0)]
 
@@ -85,13 +99,27 @@ def read_dataset(
 
 
 def from_mne(
-    raw_or_epochs: Any, options: ReadOptions = _DEFAULTS, *, name: str = "mne"
+    raw_or_epochs: Any, options: ReadOptions = _DEFAULTS, *, name: str | None = None
 ) -> Recording:
-    """From an MNE `Raw`, with annotations or a stim channel, or from `Epochs`."""
+    """Wraps an MNE object as a recording.
+
+    Args:
+        raw_or_epochs: An unfiltered `Raw` with annotations or a stim channel, or `Epochs`, which
+            keep their `tmin`. Samples are in volts, as MNE has them.
+        options: The channels to keep, the unit and the markers' meaning, where the guess is wrong.
+        name: What to call it in messages and results. Recordings of one name are scaled together,
+            as parts of one run. The default is made from the samples, so it differs between people.
+
+    Returns:
+        Its EEG channels in microvolts, and its flashes.
+
+    Raises:
+        P300EdgeError: If it is neither `Raw` nor `Epochs`, has no EEG, or its markers conflict.
+    """
     from p300edge.data.readers.mne_objects import mne_contents, quiet_mne
 
     with quiet_mne():
-        return _from_contents(mne_contents(raw_or_epochs), name, options)
+        return _from_memory(mne_contents(raw_or_epochs), "mne", name, options)
 
 
 def from_array(
@@ -104,14 +132,35 @@ def from_array(
     codes: np.ndarray | None = None,
     selections: np.ndarray | None = None,
     options: ReadOptions = _DEFAULTS,
-    name: str = "array",
+    name: str | None = None,
 ) -> Recording:
-    """From a signal (samples, channels) and the sample index of each flash.
+    """Wraps a continuous signal as a recording.
 
-    `labels` are 1 for a target and 0 for a non-target, or any markers.
+    Args:
+        signal: Unfiltered EEG in microvolts, (n_samples, n_channels). Another unit is recognised
+            by its amplitude, with a note.
+        rate_hz: The sampling rate.
+        onsets: Each flash's sample index, (n_flashes,). Those outside the signal are left out,
+            with a note.
+        labels: 1 for a target and 0 for a non-target, or any markers, (n_flashes,). With None it
+            can be scored, but not trained on.
+        channels: The name of each channel. Without them they are `Ch1`, `Ch2` and so on.
+        codes: Which row, column or item each flash showed: whole numbers, (n_flashes,).
+        selections: Which symbol each flash belongs to, counted from 0, (n_flashes,). Without them
+            they are worked out from the pauses and the targets.
+        options: The channels to keep, the unit and the markers' meaning, where the guess is wrong.
+        name: What to call it in messages and results. Recordings of one name are scaled together,
+            as parts of one run. The default is made from the samples, so it differs between people.
+
+    Returns:
+        The recording, with its flashes in order of onset.
+
+    Raises:
+        P300EdgeError: If `signal` is not samples x channels, `onsets` are not whole numbers, the
+            lengths disagree, or one sample is both a target and a non-target.
     """
     contents = array_contents(signal, rate_hz, onsets, labels, channels, codes, selections)
-    return _from_contents(contents, name, options)
+    return _from_memory(contents, "array", name, options)
 
 
 def from_epochs(
@@ -122,12 +171,35 @@ def from_epochs(
     channels: Sequence[str] = (),
     codes: np.ndarray | None = None,
     selections: np.ndarray | None = None,
+    tmin: float | None = None,
     options: ReadOptions = _DEFAULTS,
-    name: str = "epochs",
+    name: str | None = None,
 ) -> Recording:
-    """From ready-made epochs (epochs, channels, samples), in the order of their flashes."""
-    contents = epochs_contents(epochs, labels, rate_hz, channels, codes, selections)
-    return _from_contents(contents, name, options)
+    """Wraps ready-made epochs as a recording. They are never filtered or decimated.
+
+    Args:
+        epochs: (n_flashes, n_channels, n_times), in the order of their flashes and in any unit.
+        labels: 1 for a target and 0 for a non-target, or any markers, (n_flashes,). With None it
+            can be scored, but not trained on.
+        rate_hz: The epochs' sampling rate.
+        channels: The name of each channel. Without them they are `Ch1`, `Ch2` and so on.
+        codes: Which row, column or item each flash showed: whole numbers, (n_flashes,).
+        selections: Which symbol each flash belongs to, counted from 0, (n_flashes,). Without them
+            they are worked out from the codes and the targets.
+        tmin: The time in seconds of an epoch's first sample, from its flash. A model remembers
+            it, and then cuts longer epochs to its own window and refuses any that miss it.
+        options: The channels to keep, the unit and the markers' meaning, where the guess is wrong.
+        name: What to call it in messages and results. Recordings of one name are scaled together,
+            as parts of one run. The default is made from the samples, so it differs between people.
+
+    Returns:
+        A recording in whose `signal_uv` the epochs lie end to end.
+
+    Raises:
+        P300EdgeError: If `epochs` is not three-dimensional, or the lengths disagree.
+    """
+    contents = epochs_contents(epochs, labels, rate_hz, channels, codes, selections, tmin)
+    return _from_memory(contents, "epochs", name, options)
 
 
 def require_labels(recordings: Sequence[Recording]) -> list[Recording]:
@@ -205,7 +277,7 @@ def _check(options: ReadOptions) -> None:
 
 
 def _read_runs(
-    source: Source, options: ReadOptions, earlier_samples: int
+    source: RunPath, options: ReadOptions, earlier_samples: int
 ) -> list[tuple[Recording, Events]]:
     _check(options)
     runs = []
@@ -227,6 +299,17 @@ def _from_contents(contents: Contents, name: str, options: ReadOptions) -> Recor
     with _naming(name):
         recording = interpret(contents, name, None, options)
     return _labelled(recording, contents.events, options)
+
+
+def _from_memory(
+    contents: Contents, kind: str, name: str | None, options: ReadOptions
+) -> Recording:
+    """Without a name it is called after its samples, since one name means one person's run."""
+    recording = _from_contents(contents, name or kind, options)
+    if name:
+        return recording
+    rows = recording.signal_uv[:: max(1, len(recording.signal_uv) // _NAMING_ROWS)]
+    return replace(recording, name=f"{kind}-{hashlib.sha256(rows.tobytes()).hexdigest()[:8]}")
 
 
 def _labelled(run: Recording, events: Events, options: ReadOptions) -> Recording:

@@ -55,13 +55,16 @@ class Recording:
         epoch_samples: Set for ready-made epochs, which then lie end to end in `signal_uv`.
         markers: How the file's markers became labels.
         layout: For each symbol of a speller, the symbol and the codes of the flashes that show it.
+        implied: Which of "selections" and "layout" the source did not give, so that they were
+            worked out from the flashes and their labels.
         notes: What the reader guessed or mended, for the user to see.
         run: Its name within a file that holds several.
         format: Of the file.
         named: False where the channels' names are assumed, since the file gives none.
         other_channels: Those of the file that are left out.
         marker_counts: Every marker of the file, flash or not, with its count.
-        epoch_start_s: The time of a ready-made epoch's first sample, from its flash.
+        tmin: The time in seconds of a ready-made epoch's first sample, from its flash. None
+            where the source does not say.
     """
 
     name: str
@@ -74,13 +77,19 @@ class Recording:
     epoch_samples: int | None = None
     markers: MarkerMap = MarkerMap()
     layout: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    implied: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     run: str = ""
     format: str = ""
     named: bool = True
     other_channels: tuple[str, ...] = ()
     marker_counts: tuple[tuple[str, int], ...] = ()
-    epoch_start_s: float = 0.0
+    tmin: float | None = None
+
+    @property
+    def epoch_start_s(self) -> float:
+        """`tmin`, or 0 where it is not known."""
+        return self.tmin or 0.0
 
     def with_flashes(self, which: np.ndarray | slice) -> Recording:
         """The whole signal with only some of the flashes: what a test set needs."""

@@ -18,8 +18,8 @@ from p300edge.live.events import (
     POLL_S,
     EndOfRun,
     Event,
+    LiveSource,
     Notice,
-    Source,
     import_extra,
     split_at_gaps,
 )
@@ -33,23 +33,30 @@ _COUNTER_ROWS = 600  # enough to have seen a packet counter wrap
 
 @contextmanager
 def board_source(
-    name: str, options: Sequence[str], markers_name: str | None, known_markers: Sequence[str]
-) -> Iterator[Source]:
+    name: str,
+    options: Sequence[str],
+    markers_name: str | None,
+    known_markers: Sequence[str],
+    *,
+    markers: bool = True,
+) -> Iterator[LiveSource]:
     """A board by BrainFlow's name or number, with `KEY=VALUE` for its input parameters.
 
     Markers come from LSL. The playback board takes its file's, unless an LSL stream is named.
+    With `markers=False` no marker stream is opened.
     """
     with ExitStack() as stack:
         board = stack.enter_context(closing(_Board(name, options, as_recorded=not markers_name)))
-        markers = None
-        if not board.as_recorded:
-            markers = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
+        stream = None
+        if markers and not board.as_recorded:
+            stream = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
         board.start()
-        yield Source(
+        yield LiveSource(
             name=f"BrainFlow board {name}",
             channels=board.channels,
             rate_hz=board.rows["sampling_rate"],
-            polls=_polls(board, markers),
+            polls=_polls(board, stream),
+            now=time.time,
         )
 
 

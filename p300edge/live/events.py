@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,13 +50,16 @@ Event = Samples | Mark | Notice | EndOfRun
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class LiveSource:
     """An open stream.
 
     Attributes:
         polls: What has come since the last item: often nothing, so that the loop can stop.
         to_uv: From its unit to microvolts, for all channels or for each.
         ends_selections: Whether its marks say where each selection ends.
+        now: The present time in seconds, on the clock of its samples' times.
+        relay: Set by a source that times the flashes itself. Hand it each mark, with its time on
+            `now`: it comes back in a later poll with a sample instead, or a notice says it is lost.
     """
 
     name: str
@@ -66,6 +69,11 @@ class Source:
     to_uv: float | np.ndarray = 1.0
     layout: Layout = ()
     ends_selections: bool = False
+    now: Callable[[], float] | None = None
+    relay: Callable[[Mark], None] | None = None
+
+
+Source = LiveSource
 
 
 def split_at_gaps(

@@ -10,7 +10,7 @@ import numpy as np
 
 from p300edge.data.channels import default_names
 from p300edge.data.units import MICROVOLTS, parse_unit
-from p300edge.live.events import POLL_S, Event, Notice, Samples, Source, import_extra
+from p300edge.live.events import POLL_S, Event, LiveSource, Notice, Samples, import_extra
 from p300edge.live.lsl_inlet import Inlet, channel_field
 from p300edge.live.marker_codes import MarkerCodes
 from p300edge.runtime.errors import P300EdgeError
@@ -52,12 +52,22 @@ class LslMarkers:
 
 @contextmanager
 def lsl_source(
-    name: str | None, markers_name: str | None, known_markers: Sequence[str], wait_s: float
-) -> Iterator[Source]:
-    """The streams of these names, or else the only ones of type EEG and Markers."""
+    name: str | None,
+    markers_name: str | None,
+    known_markers: Sequence[str],
+    wait_s: float,
+    *,
+    markers: bool = True,
+) -> Iterator[LiveSource]:
+    """The streams of these names, or else the only ones of type EEG and Markers.
+
+    With `markers=False` no marker stream is opened.
+    """
     with ExitStack() as stack:
         eeg = stack.enter_context(closing(Inlet(name, "EEG")))
-        markers = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
+        stream = None
+        if markers:
+            stream = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
         time.sleep(0 if name and markers_name else _SETTLE_S)
         deadline = time.monotonic() + wait_s
         while not eeg.connect():
@@ -70,19 +80,20 @@ def lsl_source(
         if eeg.info.channel_format() == import_extra("pylsl", "lsl").cf_string:
             raise P300EdgeError(f"the {eeg} carries text; name the EEG's stream with --lsl")
         labels, units = channel_field(eeg.info, "label"), channel_field(eeg.info, "unit")
-        yield Source(
+        yield LiveSource(
             name=str(eeg),
             channels=tuple(labels) if any(labels) else default_names(eeg.info.channel_count()),
             rate_hz=eeg.info.nominal_srate() or None,
-            polls=_polls(eeg, markers),
+            polls=_polls(eeg, stream),
+            now=import_extra("pylsl", "lsl").local_clock,
             to_uv=np.array([MICROVOLTS[parse_unit(unit) or "uV"] for unit in units or [""]]),
         )
 
 
-def _polls(eeg: Inlet, markers: LslMarkers) -> Iterator[list[Event]]:
+def _polls(eeg: Inlet, markers: LslMarkers | None) -> Iterator[list[Event]]:
     connections = eeg.connections
     while True:
-        events = markers.poll()
+        events = markers.poll() if markers else []
         rows, times = eeg.pull()
         events += eeg.notices()
         if rows:

@@ -8,18 +8,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from p300edge.data.recording import UNKNOWN, Recording
-from p300edge.live.events import EndOfRun, Event, Mark, Notice, Source, split_at_gaps
+from p300edge.live.events import EndOfRun, Event, LiveSource, Mark, Notice, split_at_gaps
 from p300edge.runtime.errors import P300EdgeError
 
 _CHUNK_S = 0.05
 
 
-def replay_source(recordings: Sequence[Recording], speed: float) -> Source:
+def replay_source(recordings: Sequence[Recording], speed: float) -> LiveSource:
     """Plays runs of one rate and channel order, one after another. A speed of 0 never waits."""
     first = recordings[0]
     if first.epoch_samples is not None:
         raise P300EdgeError(f"{first.name} holds ready-made epochs; replay a continuous recording")
-    return Source(
+    return LiveSource(
         name=first.name,
         channels=first.channels,
         rate_hz=first.rate_hz,

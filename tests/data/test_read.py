@@ -12,12 +12,12 @@ from p300edge.data.read import (
     from_array,
     match_recordings,
     read_dataset,
+    read_file,
     read_recordings,
-    read_source,
     reading_notes,
     require_labels,
 )
-from p300edge.data.readers.files import find_sources
+from p300edge.data.readers.files import find_runs
 from p300edge.data.recording import MarkerMap
 from p300edge.runtime.errors import P300EdgeError
 from tests.recordings import assert_same, read_one, short_speller, write_epochs, write_muse_csv
@@ -284,9 +284,9 @@ def test_real_fif_in_the_wrong_unit_equals_its_source(real_data):
 
 def test_every_real_format_is_read_unless_it_has_no_eeg(real_data):
     refused = {}
-    for source in find_sources([real_data / "formats"]):
+    for source in find_runs([real_data / "formats"]):
         try:
-            read_source(source)
+            read_file(source)
         except P300EdgeError as error:
             refused[source.path.name] = str(error)
     assert list(refused) == ["empty_streams.xdf", "test_1ch.gdf"]

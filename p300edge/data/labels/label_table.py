@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from p300edge.data.channels import name_words
 from p300edge.data.labels.markers import describe_markers, marker_key
 from p300edge.data.readers.text import read_cells
+from p300edge.runtime.channels import name_words
 from p300edge.runtime.errors import P300EdgeError
 
 _FILE_WORDS = {"file", "filename", "recording", "path", "name"}

@@ -41,7 +41,9 @@ def label_flashes(recording: Recording, events: Events, options: ReadOptions) ->
     labels |= dict.fromkeys(classes.nontarget, 0) | dict.fromkeys(classes.target, 1)
     events = replace(events, code=_codes(events, counts, labels))
     flashes = _flashes(events, labels, recording.rate_hz, _target_overrides(classes, options))
+    implied = [] if recording.layout else ["layout"]
     if (flashes.selection == UNKNOWN).all():
+        implied.append("selections")
         rate_hz = None if recording.epoch_samples else recording.rate_hz
         flashes = replace(flashes, selection=implied_selections(flashes, rate_hz))
     layout, layout_note = (recording.layout, "") if recording.layout else implied_layout(flashes)
@@ -57,6 +59,7 @@ def label_flashes(recording: Recording, events: Events, options: ReadOptions) ->
         markers=MarkerMap(tuple(classes.target), tuple(classes.nontarget)),
         marker_counts=tuple(counts.items()),
         layout=layout,
+        implied=tuple(implied),
         notes=tuple(note for note in notes if note),
     )
 

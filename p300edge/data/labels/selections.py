@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from p300edge.data.labels.layouts import USUAL_LAYOUT
-from p300edge.data.recording import UNKNOWN, Flashes
+from p300edge.data.recording import UNKNOWN, Flashes, MarkerMap, Recording
 from p300edge.runtime.bundle import Layout
 
 _MIN_PAUSE_S = 0.4  # beyond the usual interval
@@ -41,6 +43,22 @@ def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
     if not sets:
         return items, "it gives no layout; taking each code for one item"
     return (items if all(len(shown) == 1 for shown in sets) else ()), ""
+
+
+def without_labels(recording: Recording) -> Recording:
+    """The recording with no labels, and with nothing that was worked out from them.
+
+    Selections and a layout that its source gave are kept. Others are worked out again from the
+    pauses and codes alone; where there is no pause, the selections are `UNKNOWN`.
+    """
+    unknown = np.full(len(recording.flashes), UNKNOWN, np.int64)
+    flashes = replace(recording.flashes, label=unknown)
+    if "selections" in recording.implied:
+        flashes = replace(flashes, selection=unknown)
+        found = implied_selections(flashes, None if recording.epoch_samples else recording.rate_hz)
+        flashes = replace(flashes, selection=found if (found > 0).any() else unknown)
+    layout = implied_layout(flashes)[0] if "layout" in recording.implied else recording.layout
+    return replace(recording, flashes=flashes, layout=layout, markers=MarkerMap())
 
 
 def _pauses(intervals_s: np.ndarray, n_codes: int) -> np.ndarray:

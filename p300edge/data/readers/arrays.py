@@ -15,16 +15,19 @@ from p300edge.runtime.errors import P300EdgeError
 
 Labels = Sequence[Any] | np.ndarray | None
 
+_MAX_TMIN_S = 10
+
 
 def array_contents(
     signal: np.ndarray,
-    rate_hz: float,
+    rate_hz: float | None,
     onsets: Sequence[int] | np.ndarray,
     labels: Labels,
     channels: Sequence[str],
     codes: np.ndarray | None,
     selections: np.ndarray | None,
 ) -> Contents:
+    """A continuous signal. The arguments are those of `read.from_array`."""
     signal, onsets = np.asarray(signal), np.asarray(onsets)
     if signal.ndim == 2 and signal.shape[0] < signal.shape[1]:
         raise P300EdgeError(
@@ -48,7 +51,11 @@ def epochs_contents(
     channels: Sequence[str],
     codes: np.ndarray | None,
     selections: np.ndarray | None,
+    tmin: float | None,
 ) -> Contents:
+    """Ready-made epochs. The arguments are those of `read.from_epochs`."""
+    if tmin is not None and not abs(tmin) <= _MAX_TMIN_S:
+        raise P300EdgeError(f"tmin is {tmin:g}; give seconds from the flash, such as -0.2")
     epochs = np.asarray(epochs)
     samples = Samples.of_epochs(epochs)
     return Contents(
@@ -59,6 +66,7 @@ def epochs_contents(
         unit=ARBITRARY,
         rate_hz=rate_hz,
         epoch_samples=epochs.shape[2],
+        tmin=tmin,
     )
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.channels import name_words
 from p300edge.data.labels.events import (
     Events,
     coded_events,
@@ -20,6 +19,7 @@ from p300edge.data.labels.markers import class_by_word
 from p300edge.data.readers.table import FIRST_WORD
 from p300edge.data.recording import UNKNOWN
 from p300edge.data.units import parse_unit
+from p300edge.runtime.channels import name_words
 
 _TIME = re.compile(r"\b(?:times?|timestamps?|date|datetime|clock)\b|^(?:t|ts|s|ms|secs?|seconds)$")
 _FLAG = re.compile(r"\b(?:target|type|labels?|class|y)\b")

@@ -86,6 +86,6 @@ class Contents:
     counter: np.ndarray | None = None
     gaps: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     epoch_samples: int | None = None
-    epoch_start_s: float = 0.0
+    tmin: float | None = None
     layout: Layout = ()
     notes: Sequence[str] = ()

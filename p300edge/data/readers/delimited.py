@@ -11,7 +11,6 @@ from statistics import median_low
 
 import numpy as np
 
-from p300edge.data.channels import could_be_eeg, is_electrode, is_position, is_trigger, name_words
 from p300edge.data.labels.events import looks_like_trigger
 from p300edge.data.limits import MAX_CHANNELS
 from p300edge.data.readers.columns import (
@@ -29,6 +28,13 @@ from p300edge.data.readers.headsets import Headset, brainflow_headset, openbci_h
 from p300edge.data.readers.table import FIRST_WORD, Table, read_table, read_transposed
 from p300edge.data.readers.text import is_legacy, parse_number, parse_time_of_day
 from p300edge.data.units import MICROVOLTS, parse_unit
+from p300edge.runtime.channels import (
+    could_be_eeg,
+    is_electrode,
+    is_position,
+    is_trigger,
+    name_words,
+)
 from p300edge.runtime.errors import P300EdgeError
 
 _RATE = re.compile(

@@ -10,7 +10,6 @@ from itertools import zip_longest
 from pathlib import Path
 from statistics import median_low
 
-from p300edge.data.channels import is_electrode, is_trigger, name_words
 from p300edge.data.readers.text import (
     could_be_grouped,
     grouping_mark,
@@ -21,6 +20,7 @@ from p300edge.data.readers.text import (
     split_cells,
 )
 from p300edge.data.units import parse_unit
+from p300edge.runtime.channels import is_electrode, is_trigger, name_words
 from p300edge.runtime.errors import P300EdgeError
 
 _HEAD_LINES = 600

@@ -11,12 +11,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from p300edge.data.channels import is_electrode, is_trigger
 from p300edge.data.labels.events import Events, join_events, listed_events
 from p300edge.data.limits import check_claim, check_size
 from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.mne_objects import raw_contents
 from p300edge.data.units import MICROVOLTS, parse_unit
+from p300edge.runtime.channels import is_electrode, is_trigger
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TAL = re.compile(rb"([+-][0-9]+\.?[0-9]*)(?:\x15[0-9.]*)?\x14([^\0]*)\0")

@@ -16,16 +16,16 @@ _SKIPPED_FOLDERS = {"derivatives", "sourcedata", "code", "stimuli", "__MACOSX"}
 
 
 @dataclass(frozen=True)
-class Source:
+class RunPath:
     """A file, and the run of it that is wanted; all of them if `run` is empty."""
 
     path: Path
     run: str = ""
 
 
-def find_sources(paths: Iterable[str | Path], labels: Path | None = None) -> list[Source]:
+def find_runs(paths: Iterable[str | Path], labels: Path | None = None) -> list[RunPath]:
     """Folders are searched in sorted order. A file that is given twice is read once."""
-    found: dict[tuple[Path, str], Source] = {}
+    found: dict[tuple[Path, str], RunPath] = {}
     for given in map(Path, paths):
         for source in _in_folder(given, labels) if given.is_dir() else [_file(given)]:
             found.setdefault((source.path.resolve(), source.run), source)
@@ -34,15 +34,15 @@ def find_sources(paths: Iterable[str | Path], labels: Path | None = None) -> lis
     return [source for (path, run), source in found.items() if not run or (path, "") not in found]
 
 
-def _file(given: Path) -> Source:
+def _file(given: Path) -> RunPath:
     stem, _, run = given.name.rpartition(":")
     if not given.exists() and stem and given.with_name(stem).is_file():
-        return Source(given.with_name(stem), run)
+        return RunPath(given.with_name(stem), run)
     if not given.exists():
         raise P300EdgeError(f"{given} does not exist; check the path")
     if not given.is_file():
         raise P300EdgeError(f"{given} is not a regular file; save the recording to one")
-    return Source(_header_of(given) or given)
+    return RunPath(_header_of(given) or given)
 
 
 def _header_of(path: Path) -> Path | None:
@@ -53,13 +53,13 @@ def _header_of(path: Path) -> Path | None:
     return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else None
 
 
-def _in_folder(folder: Path, labels: Path | None) -> list[Source]:
+def _in_folder(folder: Path, labels: Path | None) -> list[RunPath]:
     paths = []
     for parent, folders, names in os.walk(folder, onerror=_raise):
         folders[:] = [f for f in folders if f not in _SKIPPED_FOLDERS and not f.startswith(".")]
         paths += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
     sources = [
-        Source(path)
+        RunPath(path)
         for path in sorted(paths, key=_natural_order)
         if path.name.lower().endswith(tuple(READERS))
         and path.is_file()

@@ -100,7 +100,7 @@ def _bnci(fields: Struct) -> Contents:
 
 
 def _competition(fields: Struct) -> Contents:
-    """Competition II has one signal; III has a first axis of characters."""
+    """Competition II has one signal; III has a first axis of blocks, with time between them."""
     codes, signal = _numbers(fields, "stimuluscode"), _numbers(fields, "signal")
     states = {
         name: _numbers(fields, name).ravel()
@@ -110,12 +110,19 @@ def _competition(fields: Struct) -> Contents:
     if any(len(state) != codes.size for state in states.values()):
         raise P300EdgeError("its StimulusCode, StimulusType and Flashing differ in length")
     events = coded_events(codes.ravel(), states.get("stimulustype"), states.get("flashing"))
+    gaps = np.zeros(0, np.int64)
     if signal.ndim == 3 and signal.shape[:2] == codes.shape:
         samples = Samples.of_epochs(signal.transpose(0, 2, 1))
         events = Events(events.onset, events.marker, events.code, events.onset // codes.shape[1])
+        gaps = np.arange(1, len(codes)) * codes.shape[1]
     else:
         samples = Samples.of(_signal(fields, "signal", codes.size))
     rate_hz, names, usual = _rate(fields), _names(fields), _COMPETITION_CHANNELS.split()
+    notes = []
+    # Other laboratories use these names too, for other panels at other rates.
+    if not rate_hz and (samples.n_channels == len(usual) or codes.max(initial=0) == 12):
+        rate_hz = _COMPETITION_RATE_HZ
+        notes = ["this layout states no rate; 240 Hz unless --rate is given"]
     return Contents(
         format="MATLAB, BCI Competition layout",
         samples=samples,
@@ -123,9 +130,10 @@ def _competition(fields: Struct) -> Contents:
         names=names or (usual if samples.n_channels == len(usual) else ()),
         named=bool(names),
         unit=ARBITRARY,
-        rate_hz=rate_hz or _COMPETITION_RATE_HZ,
+        rate_hz=rate_hz,
+        gaps=gaps,
         layout=USUAL_LAYOUT if codes.max(initial=0) == 12 else (),
-        notes=[] if rate_hz else ["this layout states no rate; 240 Hz unless --rate is given"],
+        notes=notes,
     )
 
 

@@ -12,13 +12,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from p300edge.data.channels import is_electrode, is_trigger
 from p300edge.data.labels.events import Events, join_events, listed_events
 from p300edge.data.labels.markers import marker_key
 from p300edge.data.limits import CHUNK_VALUES, check_size
 from p300edge.data.readers.columns import column_events
 from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing
+from p300edge.runtime.channels import is_electrode, is_trigger
 from p300edge.runtime.errors import P300EdgeError
 
 _BREAK = re.compile(r"boundary|new segment|bad_acq_skip", re.IGNORECASE)
@@ -114,7 +114,7 @@ def _epochs(epochs: Any, format_name: str) -> Contents:
     return replace(
         _described(epochs, format_name, Samples.of_epochs(data), replace(events, aliases=aliases)),
         epoch_samples=data.shape[2],
-        epoch_start_s=float(epochs.tmin),
+        tmin=float(epochs.tmin),
     )
 
 

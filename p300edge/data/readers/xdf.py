@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyxdf
 
-from p300edge.data.channels import is_electrode, is_trigger
 from p300edge.data.labels.events import (
     Events,
     class_markers,
@@ -27,6 +26,7 @@ from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing, silenced
 from p300edge.data.timing import read_clock
 from p300edge.data.units import MICROVOLTS, parse_unit
+from p300edge.runtime.channels import is_electrode, is_trigger
 from p300edge.runtime.errors import P300EdgeError
 
 Stream = dict[str, Any]

@@ -6,6 +6,7 @@ import pytest
 
 from p300edge.runtime.errors import P300EdgeError
 from tests.recordings import (
+    assert_same,
     assert_same_speller,
     assert_survives_damage,
     read_one,
@@ -71,3 +72,56 @@ def test_a_shape_that_the_file_does_not_hold_is_refused(tmp_path):
 def test_damage_never_crashes(tmp_path):
     read(tmp_path)
     assert_survives_damage(tmp_path / "e.npz")
+
+
+def continuous(tmp_path, written, **arrays):
+    flashes = written.flashes
+    usual = {"signal": written.signal_uv, "sfreq": written.rate_hz, "onset": flashes.onset}
+    arrays = {key: value for key, value in (usual | arrays).items() if value is not None}
+    np.savez(tmp_path / "c.npz", **arrays)
+    return read_one(tmp_path / "c.npz")
+
+
+def test_a_continuous_signal_keeps_all_that_it_is_given(tmp_path):
+    written = short_speller()
+    flashes = written.flashes
+    recording = continuous(
+        tmp_path,
+        written,
+        y=flashes.label,
+        code=flashes.code,
+        selection=flashes.selection,
+        channels=written.channels,
+        gaps=[70],
+        layout=["yes", "no"],
+        layout_codes=[[1, 7], [2, -1]],
+    )
+    assert_same(recording, written)
+    assert recording.flashes.code.tolist() == flashes.code.tolist()
+    assert recording.flashes.selection.tolist() == flashes.selection.tolist()
+    assert (recording.channels, recording.gaps.tolist()) == (written.channels, [70])
+    assert (recording.epoch_samples, recording.layout) == (None, (("yes", (1, 7)), ("no", (2,))))
+
+
+def test_an_array_of_another_name_is_reported(tmp_path):
+    written = short_speller()
+    recording = continuous(tmp_path, written, labels=written.flashes.label)
+    assert (recording.flashes.label == -1).all()
+    assert "its labels is not read" in recording.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"onset": None}, "no onset"),
+        ({"onset": [0.5, 1.25]}, "sample indices"),
+        ({"sfreq": None}, "--rate"),
+        ({"signal": np.ones((3, 900))}, "transpose"),
+        ({"y": [1, 0]}, "2 labels for 48 flashes"),
+        ({"gaps": [0.5]}, "gaps must be integers"),
+        ({"layout": ["A", "B"]}, "layout_codes"),
+    ],
+)
+def test_a_faulty_continuous_file_is_refused(tmp_path, arrays, message):
+    with pytest.raises(P300EdgeError, match=message):
+        continuous(tmp_path, short_speller(), **arrays)

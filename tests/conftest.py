@@ -11,6 +11,11 @@ import pytest
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+# What the tests compile stays out of the user's own cache.
+os.environ.setdefault("P300EDGE_CACHE", str(Path(__file__).parents[1] / ".test_cache"))
+
 # LSL multicasts unless it is told otherwise before its first import.
 _lsl_config = tempfile.NamedTemporaryFile("w", suffix=".cfg")  # noqa: SIM115
 _lsl_config.write(

@@ -41,6 +41,12 @@ def export(
         Path | None,
         Option("--from", metavar="DIR", help="Continue from this bundle, or adapt it to a wearer."),
     ] = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Fail on any warning, and keep the earlier bundle.")
+    ] = False,
+    min_auc: Annotated[
+        float | None, Option(metavar="A", help="Fail below this AUC, and keep the earlier bundle.")
+    ] = None,
     seed: shared.Seed = 0,
     recipe: shared.Recipe = "default",
     teacher: shared.Teacher = None,
@@ -101,6 +107,8 @@ def export(
             fit_all=fit_all,
             start=start,
             prefix=prefix,
+            strict=strict,
+            min_auc=min_auc,
             options=options,
             progress=progress,
             note=console.note,

@@ -1,158 +1,180 @@
-"""The first stage: split the recordings, fit a float detector and gather the evidence about it."""
+"""The ways to a float detector: train one, adapt a parent's gains, or take a parent as it is."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from p300edge.data.leaks import Learnt, learnt_by
 from p300edge.data.quality.calibration_warnings import calibration_warnings
 from p300edge.data.quality.electrodes import channel_quality
-from p300edge.data.read import common_markers, require_labels
-from p300edge.data.recording import UNKNOWN, MarkerMap, Recording
-from p300edge.data.splits import interleave_classes, is_sorted_by_class, last_block
+from p300edge.data.read import common_markers
+from p300edge.data.recording import Recording
 from p300edge.measure.held_out import hold_out
-from p300edge.pipeline import provenance
-from p300edge.pipeline.float_detector import Trained
-from p300edge.pipeline.inputs import Note, matched
-from p300edge.pipeline.provenance import FittedOn
+from p300edge.pipeline.figures import inherited_warnings
+from p300edge.pipeline.float_detector import FloatDetector, load_detector
+from p300edge.pipeline.inputs import Note, matched, no_note
+from p300edge.pipeline.parent import Parent
+from p300edge.pipeline.partition import Partition, partition_by_block, partition_by_recording
+from p300edge.pipeline.provenance import describe_inputs, describe_settings
 from p300edge.quantize.quantizer import kept_inputs
 from p300edge.report.responses import average_responses
-from p300edge.runtime.bundle import MANIFEST, Bundle
+from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress
-from p300edge.train.checkpoint import Checkpoint
-from p300edge.train.fit import fit, plan_front_end
+from p300edge.train.fit import Fitted, fit
 from p300edge.train.settings import TrainSettings
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """The checkpoint to continue from, and its bundle if it came in one."""
-
-    checkpoint: Checkpoint
-    bundle: Bundle | None
 
 
 def train_detector(
     recordings: Sequence[Recording],
     test: Sequence[Recording],
+    front_end: FrontEnd,
     settings: TrainSettings,
     *,
-    start: Start | None,
+    parent: Parent | None,
     fit_all: bool,
     progress: Progress,
     note: Note,
-) -> Trained:
-    provenance.refuse_repeats(recordings, test)
-    earlier = start.checkpoint if start else None
-    like = earlier.front_end if earlier else recordings[0]
-    recordings, test = (matched(r, like, note) for r in (recordings, test))
-    labelled = start is None or any((r.flashes.label != UNKNOWN).any() for r in recordings)
-    recordings = _labelled(recordings, note) if labelled else recordings
-    test = _labelled(test, note) if test else []
-    parent = start.bundle if start else None
-    ancestry = parent.provenance if parent else {}
-    inherited = _merge(ancestry.get("fitted_on", {}), _teacher(settings))
-    markers, layout = (
-        common_markers(recordings),
-        next((r.layout for r in recordings if r.layout), ()),
-    )
-    if parent and not labelled:
-        markers = MarkerMap(parent.target_markers, parent.nontarget_markers)
-        layout = layout or parent.layout
+) -> FloatDetector:
+    """Fits labelled recordings, and tests on `test` or else on their last block.
+
+    `front_end` gives the channels and the shapes. Its gains are not used.
+    """
+    inherited = _inherited(parent, settings.teacher, note)
+    if test:
+        if fit_all:
+            note("--fit-all changes nothing here: with --test, all other recordings train")
+        parts = [partition_by_recording(recordings, test, front_end, inherited, note)]
+    else:
+        tested, whole = partition_by_block(recordings, front_end, inherited, note)
+        parts = [tested, whole] if fit_all else [tested]
+    inputs = [*describe_inputs(recordings, "training"), *describe_inputs(test, "test")]
     record = {
-        "inputs": [
-            *(
-                {**i, "role": "pre-training"}
-                for i in ancestry.get("inputs", ())
-                if "training" in i["role"]
-            ),
-            *(
-                provenance.describe_input(r, "training" if labelled else "scaling")
-                for r in recordings
-            ),
-            *(provenance.describe_input(r, "test") for r in test),
-        ],
-        "simulated": all(r.path is None and r.name == "simulated" for r in recordings)
-        if labelled
-        else ancestry.get("simulated", False),
-        "settings": provenance.describe_settings(settings) | {"fit_all": fit_all and not test},
+        "inputs": _earlier_inputs(parent) + inputs,
+        "simulated": all(r.path is None and r.name == "simulated" for r in recordings),
+        "settings": describe_settings(settings, fit_all=len(parts) > 1),
     }
-
-    if test and fit_all:
-        note("--fit-all changes nothing here: with --test, all other recordings are for training")
-
-    whole: dict[str, int] = {}  # recordings whose training part is not one stretch
-
-    def run(training: Sequence[Recording], held: Sequence[Recording], source: str) -> Trained:
-        provenance.refuse_seen(held, inherited)
-        fitted = fit(training, settings, start=earlier, progress=progress)
-        is_estimate = fit_all and held and not test
-        for text in () if is_estimate else fitted.notes:
-            note(text)
-        checkpoint, front_end = fitted.checkpoint, fitted.checkpoint.front_end
-        teacher_scores = fitted.teacher(held) if fitted.teacher and held else None
-        used, held = (matched(r, front_end, note) for r in (training, held))
-        held_out = hold_out(source, front_end, held, teacher_scores) if held else None
-        seen = zip(recordings, training, strict=False) if labelled else ()
-        fitted_on = {provenance.signal_digest(r): len(part.signal_uv) for r, part in seen}
-        return Trained(
-            checkpoint=checkpoint,
-            inputs=kept_inputs(front_end, fitted.inputs),
-            held_out=held_out,
-            responses=average_responses(front_end, used),
-            quality=_quality(training),
-            markers=markers,
-            layout=layout,
-            warnings=calibration_warnings(used),
-            provenance=record | {"fitted_on": _merge(inherited, fitted_on | whole)},
-        )
-
-    if test or not labelled:
-        return run(recordings, test, _describe("the test recordings", test))
-    front_end = earlier.front_end if earlier else plan_front_end(recordings, settings)
-    if as_given := [r for r in recordings if is_sorted_by_class(r)]:
-        whole = {provenance.signal_digest(r): len(r.signal_uv) for r in as_given}
-        note("the epochs are sorted by class, so the last of each class are held out")
-        recordings = [interleave_classes(r) if is_sorted_by_class(r) else r for r in recordings]
-    training, held = last_block(recordings, front_end.span)
-    trained = run(training, held, _describe("the calibration's last block", held))
-    return replace(run(recordings, [], ""), estimate=trained) if fit_all else trained
+    start = parent.checkpoint if parent else None
+    fits = [fit(part.training, settings, start=start, progress=progress) for part in parts]
+    for text in fits[-1].notes:
+        note(text)
+    *estimate, shipped = (gather_evidence(f, p, record) for f, p in zip(fits, parts, strict=True))
+    markers = common_markers(recordings)
+    return replace(shipped, markers=markers, estimate=estimate[0] if estimate else None)
 
 
-def retest(trained: Trained, test: Sequence[Recording], note: Note) -> Trained:
-    """The same detector, unchanged, with its figures to come from these recordings."""
-    provenance.refuse_repeats([], test)
-    provenance.refuse_seen(test, trained.provenance["fitted_on"])
-    test = _labelled(matched(test, trained.checkpoint.front_end, note), note)
-    source = _describe("the test recordings", test)
-    held_out = hold_out(source, trained.checkpoint.front_end, test, None)
-    inputs = [i for i in trained.provenance["inputs"] if i["role"] != "test"]
-    inputs += [provenance.describe_input(recording, "test") for recording in test]
+def rescale_detector(
+    recordings: Sequence[Recording],
+    test: Sequence[Recording],
+    settings: TrainSettings,
+    *,
+    parent: Parent,
+    fit_all: bool,
+    note: Note,
+) -> FloatDetector:
+    """The parent's weights, with gains for the wearer of recordings that have no labels."""
+    _note_unused(settings, fit_all, "with no labels", note)
+    inherited, earlier = _inherited(parent, None, note), parent.bundle
+    part = partition_by_recording(recordings, test, parent.checkpoint.front_end, inherited, note)
+    fitted = fit(part.training, settings, start=parent.checkpoint)
+    for text in fitted.notes:
+        note(text)
+    used = TrainSettings(settings.model, parent.checkpoint.recipe, seed=settings.seed)
+    inputs = [*describe_inputs(recordings, "scaling"), *describe_inputs(test, "test")]
+    record = {
+        "inputs": _earlier_inputs(parent) + inputs,
+        "simulated": bool(earlier and earlier.provenance["simulated"]),
+        "settings": describe_settings(replace(used, max_steps=settings.max_steps), fit_all=False),
+    }
+    detector = gather_evidence(fitted, replace(part, learnt=inherited), record)
     return replace(
-        trained,
-        held_out=held_out,
-        estimate=None,
-        provenance=trained.provenance | {"inputs": inputs},
+        detector,
+        markers=parent.markers,
+        layout=detector.layout or (earlier.layout if earlier else ()),
+        warnings=[*inherited_warnings(earlier), *detector.warnings],
     )
 
 
-def _labelled(recordings: Sequence[Recording], note: Note) -> list[Recording]:
-    labelled = require_labels(recordings)
-    for recording in recordings:
-        if (recording.flashes.label == UNKNOWN).all():
-            note(f"{recording.name} has no labels, so it is left out")
-    return labelled
+def resume_detector(
+    test: Sequence[Recording],
+    settings: TrainSettings,
+    *,
+    parent: Parent,
+    fit_all: bool,
+    note: Note,
+) -> FloatDetector:
+    """The parent's detector as it is. With `test`, its figures will come from those recordings."""
+    harmless = TrainSettings(settings.model, settings.recipe, seed=settings.seed)
+    if fit_all or replace(settings, max_steps=None) != harmless:
+        raise P300EdgeError(
+            "--from (start=) without a recording trains nothing, so it cannot change how the "
+            "model was trained; leave out those settings, or give a recording"
+        )
+    _note_unused(settings, fit_all, "with no recording", note)
+    detector = load_detector(parent.folder, settings.model if callable(settings.model) else None)
+    if not test:
+        return detector
+    front_end, record = detector.checkpoint.front_end, detector.provenance
+    inherited = learnt_by(parent.bundle) | Learnt(record["fitted_on"])
+    part = partition_by_recording([], test, front_end, inherited, note)
+    inputs = [given for given in record["inputs"] if given["role"] != "test"]
+    return replace(
+        detector,
+        held_out=hold_out(part.source, front_end, part.held, None),
+        estimate=None,
+        warnings=[*inherited_warnings(parent.bundle), *detector.warnings],
+        provenance=record | {"inputs": inputs + describe_inputs(test, "test")},
+    )
 
 
-def _describe(what: str, held: Sequence[Recording]) -> str:
-    labels = [label for recording in held for label in recording.flashes.label.tolist()]
-    names = [Path(recording.name).name for recording in held]
-    listed = ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more"
-    return f"{what} ({len(labels):,} flashes, {labels.count(1):,} targets: {listed})"
+def gather_evidence(fitted: Fitted, part: Partition, record: dict[str, Any]) -> FloatDetector:
+    """A fit with what its bundle will say of it. `record` begins its provenance."""
+    front_end = fitted.checkpoint.front_end
+    # `max_channels` may have left it fewer channels than the recordings have.
+    used, held = (matched(side, front_end, no_note) for side in (part.training, part.held))
+    teacher_scores = fitted.teacher(part.held) if fitted.teacher and held else None
+    return FloatDetector(
+        checkpoint=fitted.checkpoint,
+        inputs=kept_inputs(front_end, fitted.inputs),
+        held_out=hold_out(part.source, front_end, held, teacher_scores) if held else None,
+        responses=average_responses(front_end, used),
+        quality=_quality(part.training),
+        markers=common_markers(used),
+        layout=next((r.layout for r in used if r.layout), ()),
+        warnings=calibration_warnings(used),
+        provenance=record | {"fitted_on": dict(part.learnt.samples)},
+    )
+
+
+def _inherited(parent: Parent | None, teacher: Any, note: Note) -> Learnt:
+    """What the parent and the teacher have learnt from. Only a bundle keeps that."""
+    learnt = Learnt()
+    for source in (parent and parent.folder, teacher):
+        if isinstance(source, str | Path) and Path(source).exists():
+            learnt |= (own := learnt_by(source))
+            if own == Learnt():
+                note(f"{source} is no bundle, so it is not known whether it saw the test flashes")
+    return learnt
+
+
+def _earlier_inputs(parent: Parent | None) -> list[dict[str, Any]]:
+    inputs = parent.bundle.provenance["inputs"] if parent and parent.bundle else ()
+    return [given | {"role": "pre-training"} for given in inputs if "training" in given["role"]]
+
+
+def _note_unused(settings: TrainSettings, fit_all: bool, why: str, note: Note) -> None:
+    given = {
+        "--recipe": settings.recipe != "default",
+        "--teacher": settings.teacher is not None,
+        "--fit-all": fit_all,
+    }
+    if flags := [flag for flag in given if given[flag]]:
+        note(f"{why} nothing is trained, so this is ignored: {', '.join(flags)}")
 
 
 def _quality(recordings: Sequence[Recording]) -> list[dict[str, Any]]:
@@ -166,16 +188,3 @@ def _quality(recordings: Sequence[Recording]) -> list[dict[str, Any]]:
         }
         for runs in channels
     ]
-
-
-def _teacher(settings: TrainSettings) -> FittedOn:
-    """What a teacher from a bundle has been fitted on."""
-    folder = Path(settings.teacher or "")
-    folder = folder.parent if folder.is_file() else folder
-    if not settings.teacher or not (folder / MANIFEST).is_file():
-        return {}
-    return Bundle.open(folder).provenance.get("fitted_on", {})
-
-
-def _merge(a: FittedOn, b: FittedOn) -> FittedOn:
-    return {digest: max(a.get(digest, 0), b.get(digest, 0)) for digest in (*a, *b)}

@@ -27,7 +27,7 @@ ESTIMATE_FOLDER = "estimate"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trained:
+class FloatDetector:
     """A float detector with the evidence about it.
 
     Attributes:
@@ -40,7 +40,7 @@ class Trained:
     checkpoint: Checkpoint
     inputs: np.ndarray
     held_out: HeldOut | None
-    estimate: Trained | None = None
+    estimate: FloatDetector | None = None
     responses: Responses | None
     quality: list[dict[str, Any]]
     markers: MarkerMap
@@ -49,19 +49,20 @@ class Trained:
     provenance: dict[str, Any]
 
 
-def save_trained(trained: Trained, folder: Path) -> None:
-    save_checkpoint(trained.checkpoint, folder)
+def save_detector(detector: FloatDetector, folder: Path) -> None:
+    """Writes the checkpoint and the evidence into a bundle's folder."""
+    save_checkpoint(detector.checkpoint, folder)
     header: dict[str, Any] = {
-        "quality": trained.quality,
-        "markers": astuple(trained.markers),
-        "layout": trained.layout,
-        "warnings": trained.warnings,
-        "provenance": trained.provenance,
+        "quality": detector.quality,
+        "markers": astuple(detector.markers),
+        "layout": detector.layout,
+        "warnings": detector.warnings,
+        "provenance": detector.provenance,
     }
-    arrays: dict[str, Any] = {"inputs": trained.inputs}
-    if trained.responses is not None:
-        arrays["responses"] = np.array(astuple(trained.responses))
-    if (held := trained.held_out) is not None:
+    arrays: dict[str, Any] = {"inputs": detector.inputs}
+    if detector.responses is not None:
+        arrays["responses"] = np.array(astuple(detector.responses))
+    if (held := detector.held_out) is not None:
         header["source"] = held.source
         header["runs"] = [(len(run.flashes), run.layout) for run in held.runs]
         arrays["flashes"] = np.hstack([np.array(astuple(run.flashes)) for run in held.runs])
@@ -70,12 +71,12 @@ def save_trained(trained: Trained, folder: Path) -> None:
             arrays["teacher_scores"] = held.teacher_scores
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez_compressed(folder / TRAINING_FILE, header=text, **arrays)
-    if trained.estimate is not None:
-        save_trained(trained.estimate, folder / ESTIMATE_FOLDER)
+    if detector.estimate is not None:
+        save_detector(detector.estimate, folder / ESTIMATE_FOLDER)
 
 
-def load_trained(folder: Path, build: Callable[[int, int], nn.Module] | None) -> Trained:
-    """`build` makes the module again if it is the user's own."""
+def load_detector(folder: Path, build: Callable[[int, int], nn.Module] | None) -> FloatDetector:
+    """What `save_detector` wrote. `build` makes the module again if it is the user's own."""
     checkpoint, path = load_checkpoint(folder, build), folder / TRAINING_FILE
     if not path.is_file():
         raise P300EdgeError(f"{path} is missing; give --from a recording to continue with")
@@ -86,11 +87,11 @@ def load_trained(folder: Path, build: Callable[[int, int], nn.Module] | None) ->
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise P300EdgeError(f"{path} is damaged; copy it again, or train again") from error
     estimate = folder / ESTIMATE_FOLDER
-    return Trained(
+    return FloatDetector(
         checkpoint=checkpoint,
         inputs=inputs,
         held_out=_held_out(checkpoint, header, arrays) if "source" in header else None,
-        estimate=load_trained(estimate, build) if estimate.is_dir() else None,
+        estimate=load_detector(estimate, build) if estimate.is_dir() else None,
         responses=Responses(*arrays["responses"]) if "responses" in arrays else None,
         quality=header["quality"],
         markers=MarkerMap(*decode(header["markers"])),

@@ -9,8 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from p300edge.data.options import ReadOptions
-from p300edge.data.read import from_mne, match_recordings, read_recordings, reading_notes
-from p300edge.data.recording import MarkerMap, Recording
+from p300edge.data.read import (
+    from_mne,
+    match_recordings,
+    read_recordings,
+    reading_notes,
+    require_labels,
+)
+from p300edge.data.recording import UNKNOWN, MarkerMap, Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.frontend.planning import suited_to
@@ -25,6 +31,7 @@ def no_note(text: str) -> None:
 
 
 def as_list(sources: Sources) -> list[Any]:
+    """One source or several, as a list."""
     return [*sources] if isinstance(sources, list | tuple) else [sources]
 
 
@@ -50,6 +57,20 @@ def load_recordings(sources: Sources, options: ReadOptions, note: Note) -> list[
     for text in reading_notes(recordings):
         note(text)
     return recordings
+
+
+def has_labels(recording: Recording) -> bool:
+    """Whether any flash is known to be a target or a non-target."""
+    return bool((recording.flashes.label != UNKNOWN).any())
+
+
+def labelled(recordings: Sequence[Recording], note: Note) -> list[Recording]:
+    """Their labelled flashes, among which both classes must be. No recordings give none."""
+    kept = require_labels(recordings) if recordings else []
+    for recording in recordings:
+        if not has_labels(recording):
+            note(f"{recording.name} has no labels, so it is left out")
+    return kept
 
 
 def with_markers(options: ReadOptions, markers: MarkerMap) -> ReadOptions:

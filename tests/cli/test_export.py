@@ -205,3 +205,18 @@ def test_help_imports_no_heavy_library():
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"torch", "scipy", "sklearn", "mne", "matplotlib", "onnx"}
+
+
+def test_reading_flags_without_a_recording_get_a_note(plain, tmp_path):
+    outcome = p300edge("train", "--from", plain[0], "--channels", "Cz", "--out", tmp_path)
+    assert "note: no recording is read, so this is ignored: --channels" in outcome.stderr
+
+
+def test_strict_and_min_auc_fail_the_command(files, tmp_path):
+    source = simulate_speller(0, text="HELLO", repetitions=6)
+    source.signal_uv[:, 0] = 0
+    write_muse_csv(source, tmp_path / "dead.csv")
+    command = ("train", tmp_path / "dead.csv", *QUICK, "--out", tmp_path / "out")
+    assert "dead channel" in p300edge(*command, "--strict").error()
+    assert "below --min-auc" in p300edge(*command, "--min-auc", 0.999).error()
+    assert not (tmp_path / "out").exists()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.graph import Graph
 
 FORMAT = "p300edge bundle"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 WEIGHTS = "weights.bin"
 FLOAT_ONNX = "model.onnx"
@@ -30,15 +30,21 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bundle:
-    """A bundle's manifest.
+    """An exported detector: what the manifest of a bundle's folder holds.
+
+    Get one from `Bundle.open` or `export_bundle`, and run it with `Detector` or `Model`.
 
     Attributes:
+        path: The folder.
         model: The network's name.
-        graph: None in a float bundle.
+        front_end: Its channels, rate, filter, scaling and window.
+        graph: The integer network; None in a float bundle.
+        calibration: From a logit to the probability of a target.
         prefix: Of the names in its C.
         target_markers, nontarget_markers: How the calibration's markers became labels.
         layout: For each symbol of the calibration's speller, the symbol and its flashes' codes.
-        figures, provenance: As in `docs/bundle.md`.
+        figures: The AUCs, sizes and warnings of the export, by the keys in `docs/bundle.md`.
+        provenance: The recordings, settings and library versions that it came from.
         checksums: The CRC-32 of each file, by its path within the bundle.
     """
 
@@ -48,15 +54,23 @@ class Bundle:
     graph: Graph | None
     calibration: Calibration
     prefix: str
-    target_markers: tuple[str, ...]
-    nontarget_markers: tuple[str, ...]
-    layout: Layout
-    figures: dict[str, Any]
-    provenance: dict[str, Any]
-    checksums: dict[str, int]
+    target_markers: tuple[str, ...] = ()
+    nontarget_markers: tuple[str, ...] = ()
+    layout: Layout = ()
+    figures: dict[str, Any] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict)
+    checksums: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Bundle:
+        """Reads a bundle's manifest, and verifies it and the weights.
+
+        Args:
+            path: A folder that `p300edge export` wrote, in this release or an earlier one.
+
+        Raises:
+            P300EdgeError: If it is no bundle, is damaged, or is from a newer release.
+        """
         path = Path(path)
         manifest = _read_manifest(path)
         try:
@@ -83,6 +97,7 @@ class Bundle:
         return bundle
 
     def int8_graph(self) -> Graph:
+        """The integer network. Raises `P300EdgeError` for a float bundle."""
         if self.graph is None:
             raise P300EdgeError(
                 f"{self.path} holds only a float model; use the float engine, "
@@ -91,7 +106,14 @@ class Bundle:
         return self.graph
 
     def file(self, name: str) -> Path:
-        """The path of one of the bundle's files, once its checksum has been verified."""
+        """The path of one of the bundle's files, once its checksum has been verified.
+
+        Args:
+            name: Its path within the bundle, such as "model.tflite".
+
+        Raises:
+            P300EdgeError: If it is missing or has changed.
+        """
         path = self.path / name
         if name not in self.checksums or not path.is_file():
             raise _damaged(self.path, f"{name} is missing")
@@ -101,7 +123,7 @@ class Bundle:
 
 
 def manifest_checksum(manifest: dict[str, Any]) -> int:
-    """Of the content, so that a change of line ends or indentation does no harm."""
+    """A CRC-32 of the content, so that a change of line ends or indentation does no harm."""
     return zlib.crc32(json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode())
 
 

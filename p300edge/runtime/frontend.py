@@ -9,6 +9,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,10 @@ LEVELS_PER_SIGMA = 2048
 GAIN_BITS = 24
 COEFFICIENT_BITS = 30
 OUTPUT_BITS = 22
+STAND_IN_BITS = 12
+WEIGHT_BITS = 8
+SEVERITIES = 8
+MAX_DELAY_S = 0.5
 _INPUT_LIMIT = 2**27
 _STATE_LIMIT = 2**28
 _LEVEL_LIMIT = 2**15
@@ -44,6 +49,13 @@ class FrontEnd:
         clip: Levels are clipped to plus or minus this.
         multiplier, offset: int32 (channels,), Q22, from clipped levels to int8 steps.
         scale: The real value of one int8 step.
+        epoch_start_s: The time of a ready-made epoch's first sample, from its flash. None for a
+            continuous recording, and in format 1, which does not say.
+        delay_samples: How long after its marker an epoch starts; negative for before.
+        stand_ins: int16 (channels, channels), Q12: each row estimates one channel's level from the
+            others'. None for ready-made epochs, and in format 1 and all that descends from it.
+        artefact_weights: int16 (`SEVERITIES`,), Q8: the share of its evidence that a flash keeps,
+            by the severity of its artefact. None where `stand_ins` is.
     """
 
     channels: tuple[str, ...]
@@ -59,6 +71,24 @@ class FrontEnd:
     multiplier: np.ndarray
     offset: np.ndarray
     scale: float
+    epoch_start_s: float | None = None
+    delay_samples: int = 0
+    stand_ins: np.ndarray | None = None
+    artefact_weights: np.ndarray | None = None
+
+    @property
+    def safeguarded(self) -> bool:
+        """Whether bad electrodes get stand-ins and artefacts weights, in a blob of version 2."""
+        return self.stand_ins is not None
+
+    @property
+    def delay_s(self) -> float:
+        """`delay_samples` in seconds."""
+        return self.delay_samples / self.rate_hz
+
+    def samples_in(self, seconds: float) -> int:
+        """The nearest whole number of samples. Every delay is rounded in this way."""
+        return math.floor(seconds * self.rate_hz + 0.5)
 
     @property
     def span(self) -> int:

@@ -1,4 +1,8 @@
-"""The blob: everything that training changes, as the bytes of one C struct."""
+"""The blob: everything that training changes, as the bytes of one C struct.
+
+Version 2 is version 1 with a tail, and has the same fingerprint, so that its C takes both. Any
+other change to the order or meaning of the bytes needs a new version.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +21,11 @@ from p300edge.runtime.graph import Graph
 from p300edge.runtime.ops import Conv, Op
 
 MAGIC = int.from_bytes(b"P3EW", "little")
-# Raise it with any change to the order or meaning of the bytes.
-FORMAT_VERSION = 1
 HEADER = ("magic", "version", "fingerprint", "bytes", "crc")
 SLOPE_LIMIT = 2**22
 LOG_ODDS_LIMIT = 2**28
+DELAY_LIMIT = 2**20
+TAIL = ("delay_samples", "artefact_weights", "stand_ins")
 
 # The struct's members in order. Each is a whole number of words, so C adds no padding.
 Members = dict[str, np.ndarray]
@@ -30,6 +34,7 @@ Members = dict[str, np.ndarray]
 def blob_members(
     front_end: FrontEnd, graph: Graph, calibration: Calibration, steps: Sequence[Step]
 ) -> Members:
+    """The struct's members, header included. It is of version 2 if the front end is safeguarded."""
     slope, offset = evidence_line(calibration, graph.scales[-1])
     words: dict[str, int | np.ndarray] = {
         "llr_slope_q16": slope,
@@ -47,13 +52,31 @@ def blob_members(
         body |= {name: array for name, array in arrays.items() if array is not None}
     if any(len(step.rescale) for step in steps):  # last, since kernels read on past their weights
         body["rescale"] = np.concatenate([step.rescale for step in steps])
+    version, fingerprint = 1, _fingerprint(front_end, graph, body)
+    if front_end.safeguarded:
+        version, body = 2, body | _tail(front_end)
     data = to_bytes(body)
-    size = 4 * len(HEADER) + len(data)
-    header = MAGIC, FORMAT_VERSION, _fingerprint(front_end, graph, body), size, zlib.crc32(data)
+    header = MAGIC, version, fingerprint, 4 * len(HEADER) + len(data), zlib.crc32(data)
     return {n: np.asarray(value, np.uint32) for n, value in zip(HEADER, header, strict=True)} | body
 
 
+def _tail(front_end: FrontEnd) -> Members:
+    stand_ins = np.asarray(front_end.stand_ins, np.int16).ravel()
+    values = (
+        np.asarray(front_end.delay_samples, np.int32),
+        np.asarray(front_end.artefact_weights, np.int16),
+        np.pad(stand_ins, (0, len(stand_ins) % 2)),
+    )
+    return dict(zip(TAIL, values, strict=True))
+
+
+def version_1_bytes(members: Members) -> int:
+    """The length of a blob of version 1 for the same shapes."""
+    return sum(array.nbytes for name, array in members.items() if name not in TAIL)
+
+
 def to_bytes(members: Members) -> bytes:
+    """The members end to end, little-endian."""
     return b"".join(a.astype(a.dtype.newbyteorder("<")).tobytes() for a in members.values())
 
 

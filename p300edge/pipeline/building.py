@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import tempfile
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from p300edge.export.bundle import bundle_files, write_int8_files, write_manifest
+from p300edge.export.bundle import bundle_files, file_checksums, save_manifest, write_int8_files
 from p300edge.export.c import check_prefix
 from p300edge.export.folders import check_replaceable, replacing_folder
 from p300edge.export.onnx import onnx_from_torch, onnx_model
@@ -75,8 +74,7 @@ def build_bundle(detector: FloatDetector, settings: BuildSettings, progress: Pro
         )
         (folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
         save_detector(detector, folder)
-        fields = vars(bundle).items()
-        write_manifest(folder, **{k: v for k, v in fields if k not in ("path", "checksums")})
+        save_manifest(bundle)
         progress(_PHASE, 3, 3)
     return Bundle.open(settings.out)
 
@@ -103,13 +101,8 @@ def _write(
         target_markers=detector.markers.target,
         nontarget_markers=detector.markers.nontarget,
         layout=detector.layout,
-        figures={},
         provenance=record | {"settings": record["settings"] | quantization, "versions": versions()},
-        checksums={
-            path.relative_to(folder).as_posix(): zlib.crc32(path.read_bytes())
-            for path in folder.rglob("*")
-            if path.is_file()
-        },
+        checksums=file_checksums(folder),
     )
 
 

@@ -8,8 +8,8 @@ MEMORY
 SECTIONS
 {
     /* Nothing lies at address 0, which is NULL. */
-    .text 0x400 : { *(.text .text.*) *(.rodata .rodata.*) } > FLASH
-    .data : { *(.data .data.*) } > RAM
-    .bss (NOLOAD) : { *(.bss .bss.* COMMON) } > RAM
-    /DISCARD/ : { *(.ARM.exidx* .ARM.extab*) }
+    .text ORIGIN(FLASH) + 0x400 : { *(.text .text.*) *(.rodata .rodata.* .srodata*) } > FLASH
+    .data : { *(.data .data.* .sdata*) } > RAM
+    .bss (NOLOAD) : { *(.bss .bss.* .sbss* COMMON) } > RAM
+    /DISCARD/ : { *(.ARM.exidx* .ARM.extab* .eh_frame) }
 }

@@ -1,4 +1,4 @@
-"""Links C for a Cortex-M, and reads the linked binary."""
+"""Links C for a simulated core, and reads the linked binary."""
 
 from __future__ import annotations
 
@@ -50,18 +50,21 @@ def link(
 
     No library is linked, so code that needs one fails here.
     """
+    core = find_core(core)
+    layout = LINKER_SCRIPT.read_text().replace("0x00000000", f"{core.flash_origin:#010x}")
     options = [
-        *(*find_core(core).flags, *toolchain.FREESTANDING, "-O2", "-fomit-frame-pointer"),
+        *(*core.flags, *toolchain.FREESTANDING, "-O2", "-fomit-frame-pointer"),
         *("-ffunction-sections", "-fdata-sections", "-fno-unwind-tables", "-Wl,--gc-sections"),
     ]
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, LINKER_SCRIPT.name)  # Zig does not pass -u on to the linker
-        script.write_text(f"EXTERN({' '.join(entries)})\n{LINKER_SCRIPT.read_text()}")
+        script.write_text(f"EXTERN({' '.join(entries)})\n{layout}")
         options += ["-T", str(script), f"-Wl,-e,{entries[0]}", *flags]
         return read_image(toolchain.compile_c(sources, Path(folder, "image.elf"), options))
 
 
 def read_image(path: Path) -> Image:
+    """Reads a linked ELF file."""
     with path.open("rb") as file:
         elf = ELFFile(file)
         sections = [s for s in elf.iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC]

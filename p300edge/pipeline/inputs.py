@@ -87,7 +87,10 @@ def matched(
 ) -> list[Recording]:
     """With the channels of a model or of another recording, or an error that names what differs."""
     unnoted = [replace(recording, notes=()) for recording in recordings]
-    result = match_recordings(unnoted, like.channels, like.rate_hz)
+    if isinstance(like, FrontEnd):
+        result = [suited_to(like, recording) for recording in unnoted]
+    else:
+        result = match_recordings(unnoted, like.channels, like.rate_hz)
     for text in reading_notes(result):
         note(text)
-    return [suited_to(like, r) for r in result] if isinstance(like, FrontEnd) else result
+    return result

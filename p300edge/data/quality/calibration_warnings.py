@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from p300edge.data.channels import describe_names
 from p300edge.data.quality.electrodes import RAILED, channel_quality
 from p300edge.data.recording import UNKNOWN, Recording
+from p300edge.runtime.channels import describe_names
 
 _BLOCK_FLASHES = 12  # an epoch overlaps no more neighbours than this
 _MIN_BLOCKS = 8

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import io
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.files import write_whole
 
 if TYPE_CHECKING:
     from p300edge.data.recording import Recording
@@ -58,16 +60,7 @@ def _as_csv(recording: Recording) -> bytes:
 
 def _write_new(file: Path, content: bytes) -> None:
     """The same command may be run again, but a file that differs may be a real recording."""
-    if file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content:
-        return
-    file.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        output = file.open("xb")
-    except FileExistsError:
-        raise P300EdgeError(f"{file} exists; delete it, or give another name") from None
-    try:
-        with output:
-            output.write(content)
-    except BaseException:
-        file.unlink()
-        raise
+    if not os.path.lexists(file):
+        write_whole(file, content)
+    elif not file.is_file() or file.stat().st_size != len(content) or file.read_bytes() != content:
+        raise P300EdgeError(f"{file} exists; delete it, or give another name")

@@ -3,28 +3,16 @@
 from __future__ import annotations
 
 import json
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import asdict
-from types import FrameType
 
-from p300edge.cli.console import note
+from p300edge.cli.console import note, warn
+from p300edge.cli.stop_signals import stop_signals
 from p300edge.cli.stream_view import View
 from p300edge.live.events import Notice
 from p300edge.live.session import Result, Session
-
-
-@contextmanager
-def until_interrupted() -> Iterator[None]:
-    """Ctrl-C or SIGTERM is how a stream is meant to end, even while it waits for its source."""
-    try:
-        with _on_stop_signals(signal.default_int_handler):
-            yield
-    except KeyboardInterrupt:
-        note("stopped")
 
 
 def run_session(
@@ -34,6 +22,7 @@ def run_session(
     *,
     as_json: bool,
 ) -> None:
+    """Print each result, as a JSON line or in a terminal's live view, and `send` the line."""
     view, is_live = View(session), sys.stdout.isatty() and not as_json
 
     def show(results: Iterable[Result]) -> None:
@@ -47,9 +36,11 @@ def run_session(
             if not is_live:
                 print(line, flush=True)
 
+    for warning in session.warnings:
+        warn(warning)
     note(f"reading {session.source.name}; Ctrl-C stops")
     with ExitStack() as stack:
-        stop = stack.enter_context(_stop_signals())
+        stop = stack.enter_context(stop_signals())
         redraw = stack.enter_context(view.live()) if is_live else lambda: None
         for events in session.source.polls:
             show(session.take(events))
@@ -58,26 +49,3 @@ def run_session(
                 break
         show(session.interrupt())
     note(view.summary())
-
-
-@contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """The first signal lets the loop finish its step. A second one stops it at once."""
-    stop = threading.Event()
-
-    def handle(number: int, frame: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    with _on_stop_signals(handle):
-        yield stop
-
-
-@contextmanager
-def _on_stop_signals(handle: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, handle))
-        yield

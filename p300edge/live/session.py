@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from p300edge.live.events import EndOfRun, Event, Mark, Notice, Samples, Source
+from p300edge.live.events import EndOfRun, Event, LiveSource, Mark, Notice, Samples
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flash import Flash
@@ -17,15 +17,33 @@ _MARKER_LAG_S = 0.5
 
 
 class Session:
-    """One run of `p300edge stream`. `seconds` is the length of the signal so far."""
+    """One run of `p300edge stream`, or the spelling of `p300edge spell`.
 
-    def __init__(self, source: Source, detector: Detector, speller: Speller | None) -> None:
+    Attributes:
+        seconds: The length of the signal so far.
+        warnings: What the user should know before relying on it.
+    """
+
+    def __init__(
+        self,
+        source: LiveSource,
+        detector: Detector,
+        speller: Speller | None,
+        warnings: Sequence[str] = (),
+    ) -> None:
         self.source, self.speller, self._detector = source, speller, detector
-        self._ends: deque[bool] = deque()  # for each waiting flash of a replay
+        self.warnings = warnings
+        self._ends: deque[bool] = deque()  # for each waiting flash, whether it ends a selection
         self._last_flash_s: float | None = None
         self.seconds = 0.0
 
+    @property
+    def n_waiting(self) -> int:
+        """How many flashes have yet to be scored."""
+        return len(self._ends)
+
     def take(self, events: Iterable[Event]) -> Iterator[Result]:
+        """What follows from these events, in order."""
         for event in events:
             match event:
                 case Samples():
@@ -36,8 +54,13 @@ class Session:
                     yield event
                 case EndOfRun():
                     yield from self._spell(self._detector.flush())
-                    yield from self._finish()
+                    yield from self.end_selection()
                     self._detector.reset()
+
+    def end_selection(self) -> Iterator[Result]:
+        """The selection's decision, unless it has had one."""
+        if self.speller and (decision := self.speller.finish()):
+            yield decision
 
     def interrupt(self) -> list[Flash]:
         """The flashes that were under way. A selection that was cut short is not decided."""
@@ -56,7 +79,7 @@ class Session:
         if self.speller and self.speller.pause_samples and self._last_flash_s is not None:
             pause_s = self.speller.pause_samples / self._detector.rate_hz
             if self.seconds - self._last_flash_s > pause_s + _MARKER_LAG_S:
-                yield from self._finish()
+                yield from self.end_selection()
 
     def _mark(self, mark: Mark) -> Iterator[Result]:
         try:
@@ -65,8 +88,8 @@ class Session:
             if self._last_flash_s is None:
                 raise
             yield Notice(f"dropped a marker: {error}")  # one stray must not end a working session
-        if self.source.ends_selections:
-            self._ends.append(mark.ends_selection)
+        else:
+            self._ends.append(mark.ends_selection and self.source.ends_selections)
 
     def _spell(self, flashes: list[Flash]) -> Iterator[Result]:
         for flash in flashes:
@@ -75,8 +98,4 @@ class Session:
             if self.speller and (decision := self.speller.add(flash)):
                 yield decision
             if self._ends and self._ends.popleft():
-                yield from self._finish()
-
-    def _finish(self) -> Iterator[Result]:
-        if self.speller and (decision := self.speller.finish()):
-            yield decision
+                yield from self.end_selection()

@@ -1,0 +1,1 @@
+"""The page of `record` and `spell`: what it shows, its server, and the work behind it."""

@@ -20,7 +20,7 @@ from p300edge.pipeline.float_detector import FloatDetector, load_detector
 from p300edge.pipeline.inputs import Note, matched, no_note
 from p300edge.pipeline.parent import Parent
 from p300edge.pipeline.partition import Partition, partition_by_block, partition_by_recording
-from p300edge.pipeline.provenance import describe_inputs, describe_settings
+from p300edge.pipeline.provenance import describe_inputs, describe_settings, is_simulated
 from p300edge.quantize.quantizer import kept_inputs
 from p300edge.report.responses import average_responses
 from p300edge.runtime.errors import P300EdgeError
@@ -56,7 +56,7 @@ def train_detector(
     inputs = [*describe_inputs(recordings, "training"), *describe_inputs(test, "test")]
     record = {
         "inputs": _earlier_inputs(parent) + inputs,
-        "simulated": all(r.path is None and r.name == "simulated" for r in recordings),
+        "simulated": all(map(is_simulated, recordings)),
         "settings": describe_settings(settings, fit_all=len(parts) > 1),
     }
     start = parent.checkpoint if parent else None

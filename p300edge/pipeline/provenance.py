@@ -11,6 +11,7 @@ from typing import Any
 
 from p300edge import __version__
 from p300edge.data.leaks import file_sha256, refuse_repeats  # noqa: F401
+from p300edge.data.readers.recorded import SIMULATED_FORMAT
 from p300edge.data.recording import Recording
 from p300edge.train.settings import TrainSettings
 
@@ -40,6 +41,12 @@ def describe_settings(settings: TrainSettings, *, fit_all: bool) -> dict[str, An
         elif value is not None:
             described[name] = Path(value).name
     return described | {"fit_all": fit_all}
+
+
+def is_simulated(recording: Recording) -> bool:
+    """Whether it is the simulator's, or a recording of the simulated wearer."""
+    made_here = recording.path is None and recording.name == "simulated"
+    return made_here or recording.format == SIMULATED_FORMAT
 
 
 def versions() -> dict[str, str]:

@@ -16,6 +16,13 @@ def default_names(n_channels: int) -> tuple[str, ...]:
     return tuple(f"Ch{i + 1}" for i in range(n_channels))
 
 
+def bad_channel_notes(bad: Sequence[str], who: str = "it") -> list[str]:
+    """A note on channels that are marked bad. They are kept, so that runs keep one set."""
+    count = f"{len(bad)} channel{'s' * (len(bad) > 1)}"
+    note = f"{who} marks {count} as bad ({describe_names(bad)}); --channels can leave them out"
+    return [note] if bad else []
+
+
 def eeg_channels(names: Sequence[str], not_eeg: Sequence[int]) -> tuple[list[int], str]:
     """Indices of the EEG channels, and a note if some of them are in doubt."""
     found = [i for i, name in enumerate(names) if i not in not_eeg and could_be_eeg(name)]

@@ -11,12 +11,10 @@ from p300edge.data.limits import CHUNK_VALUES, sample_type
 from p300edge.data.options import ReadOptions
 from p300edge.data.readers.contents import Contents
 from p300edge.data.recording import Flashes, Recording
-from p300edge.data.timing import check_rate, counter_gaps, read_clock
+from p300edge.data.timing import check_rate
 from p300edge.data.units import typical_change, unit_correction
 from p300edge.runtime.channels import describe_names, find_channels
 from p300edge.runtime.errors import P300EdgeError
-
-_SAME_GAP = 64  # samples: a counter shows a gap where it is, timestamps up to a burst away
 
 
 def interpret(contents: Contents, name: str, path: Path | None, options: ReadOptions) -> Recording:
@@ -80,7 +78,7 @@ def _choose_channels(
 
 
 def _timing(contents: Contents, given_hz: float | None) -> tuple[float, np.ndarray, list[str]]:
-    clock = None if contents.times is None else read_clock(contents.times)
+    clock = contents.timing(given_hz)
     rate_hz = given_hz if given_hz is not None else contents.rate_hz
     notes = []
     if rate_hz is None:
@@ -95,12 +93,7 @@ def _timing(contents: Contents, given_hz: float | None) -> tuple[float, np.ndarr
             raise P300EdgeError(f"{differs} as it declares; say which is right with --rate")
         notes.append(differs)
 
-    gaps = contents.gaps
-    if contents.counter is not None:
-        gaps = np.union1d(gaps, counter_gaps(contents.counter))
-    if clock:
-        nearby = np.searchsorted(gaps, [clock.gaps - _SAME_GAP, clock.gaps + _SAME_GAP])
-        gaps = np.union1d(gaps, clock.gaps[nearby[0] == nearby[1]])
+    gaps = clock.timeline.gaps if clock else contents.known_gaps()
     inside = (gaps > 0) & (gaps < contents.samples.n_samples)
     return rate_hz, np.unique(gaps[inside]).astype(np.int64), notes
 

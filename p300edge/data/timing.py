@@ -1,43 +1,40 @@
-"""The sampling rate and the gaps, from timestamps and sample counters."""
+"""A file's sampling rate and gaps, from its timestamps in any unit and from sample counters."""
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from p300edge.data.limits import MAX_RATE_HZ
+from p300edge.runtime.clock import Timeline, measure_timeline
+from p300edge.runtime.clock.rates import nominal_rate
 from p300edge.runtime.errors import P300EdgeError
 
-_USUAL_RATES_HZ = np.array(
-    [
-        *(32 * 2**n for n in range(10)),
-        *(125 * 2**n for n in range(8)),
-        *(150 * 2**n for n in range(9)),
-        *(50, 60, 100, 120, 160, 200, 220, 240, 400, 480, 800, 1600, 2500, 5000, 10_000),
-    ]
-)
-_SNAP = 0.005
-_MAX_JUMPS = 20_000  # that are looked into; any more are taken for gaps
-_WINDOW = 256  # samples, over which late ones catch up
-_STEADY_WINDOW = 16  # enough to show a steady clock's lateness, too few for it to drift
+_LONGEST_BURST = 1100  # samples; steps that are rarer than this say nothing of the unit
+_GANGLION_SEAM = (0, 101)  # it numbers a whole sample 0, and its compressed pairs from 101
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
-    """What timestamps show. `note` is set where their unit is a guess."""
+class Timing:
+    """What a file's timestamps show.
+
+    Attributes:
+        rate_hz: The nominal rate that they stand for.
+        timeline: In seconds.
+        unit_s: The seconds in one of their units.
+        note: Set where that unit is a guess.
+    """
 
     rate_hz: float
-    gaps: np.ndarray
+    timeline: Timeline
+    unit_s: float
     note: str = ""
 
 
-def snap_rate(rate_hz: float) -> float:
-    nearest = _USUAL_RATES_HZ[np.abs(_USUAL_RATES_HZ - rate_hz).argmin()]
-    return float(nearest if abs(nearest - rate_hz) <= _SNAP * nearest else f"{rate_hz:.5g}")
-
-
 def check_rate(rate_hz: float) -> float:
+    """The rate, if it is within the limits."""
     if not 0 < rate_hz <= MAX_RATE_HZ:
         raise P300EdgeError(
             f"a rate of {rate_hz:g} Hz is not between 0 and the limit of {MAX_RATE_HZ:,} Hz; "
@@ -46,72 +43,67 @@ def check_rate(rate_hz: float) -> float:
     return float(rate_hz)
 
 
-def read_clock(times: np.ndarray) -> Clock | None:
-    """The rate over the whole span, gaps aside. None if the times do not advance.
+def read_timing(
+    times: np.ndarray | None, declared_hz: float | None = None, gaps: np.ndarray | None = None
+) -> Timing | None:
+    """The rate and the gaps. None if there are no times, or they do not advance.
 
-    Times may be in seconds, milli-, micro- or nanoseconds, or a spreadsheet's days. They may be
-    rounded, or come in bursts as a radio link delivers them.
+    Args:
+        times: Of each sample: seconds, milli-, micro- or nanoseconds, or a spreadsheet's days.
+            Some may be NaN.
+        declared_hz: The rate that the file or the user gives, if any.
+        gaps: Those that are already known, as from a counter.
     """
-    known = np.flatnonzero(np.abs(times) < 1e20)
-    if len(known) < 2:
+    known = np.flatnonzero(np.abs(times) < 1e20) if times is not None else []
+    if times is None or len(known) < 2:
         return None
+    first, last = known[0], known[-1]
     if len(known) < len(times):
-        times = np.interp(np.arange(known[0], known[-1] + 1), known, times[known])
-    steps = np.diff(times)
-    rough = _rough_period(times)
-    if not rough > 1e-12:
+        times = np.interp(np.arange(len(times)), known, times[known])
+    period = _rough_period(times[first : last + 1])
+    if not period > 1e-12:
         return None
-
-    usual = float(np.median(steps))
-    steady = usual > rough / 2 and np.mean(np.abs(steps - usual) < 0.35 * usual) > 0.8
-    bursts = np.zeros(0, int) if steady else np.flatnonzero(steps >= 0.99 * rough)
-    between_bursts = float(np.median(steps[bursts])) if len(bursts) else 0.0
-    jumps = np.abs(steps) > (3 * between_bursts if len(bursts) else 1.5 * usual)
-
-    def mean_period() -> float:
-        if len(bursts) < 3:
-            return float(steps[~jumps].mean()) if not jumps.all() else 0.0
-        # From burst to burst, since a sample's time says nothing of its place within one.
-        return float(np.where(jumps, between_bursts, steps)[bursts[0] + 1 : bursts[-1] + 1].mean())
-
-    period = mean_period()
-    lateness = times - times[0] - period * np.arange(len(times))
-    for at in np.flatnonzero(jumps)[:_MAX_JUMPS] + 1:
-        before = lateness[max(0, at - (_STEADY_WINDOW if steady else _WINDOW)) : at]
-        jumps[at - 1] = _lasts(before, lateness[at : at + _WINDOW], period, steps[at - 1])
-    if not (period := mean_period()) > 1e-12:
-        return None
-    seconds, note = _unit_s(period, float(abs(times[0])))
-    return Clock(snap_rate(1 / (period * seconds)), np.flatnonzero(jumps) + 1 + known[0], note)
+    unit_s, note = _unit_s(period, float(abs(times[0])))
+    if last - first + 1 < len(times):
+        index = np.arange(len(times))
+        times = times + (index - index.clip(first, last)) * period
+    timeline = measure_timeline(times * unit_s, declared_hz, () if gaps is None else gaps)
+    return timeline and Timing(nominal_rate(1 / timeline.period), timeline, unit_s, note)
 
 
 def counter_gaps(counter: np.ndarray) -> np.ndarray:
-    """Indices of the samples before which a counter skips. It may wrap, repeat or step by 2."""
+    """Indices of the samples before which a counter skips.
+
+    It may repeat, step by 2, and run through any cycle: a jump that it makes time after time, or
+    from its highest value to its lowest, is no loss.
+    """
     if len(counter) < 3 or not (np.abs(counter) < 2**32).all():
         return np.zeros(0, np.int64)
     steps = np.diff(counter)
-    step = np.median(steps[steps > 0]) if (steps > 0).any() else 1
-    if np.mean((steps == step) | (steps == 0)) < 0.9:
+    step = np.quantile(steps[steps > 0], 0.5, method="lower") if (steps > 0).any() else 1
+    if np.mean((steps == step) | (steps == 0)) < 0.8:
         return np.zeros(0, np.int64)
-    # Some boards start again from 0 at first, and from 1 later.
-    wrapped = (counter[:-1] > counter.max() - step) & (counter[1:] <= counter.min() + step)
-    return np.flatnonzero((steps > step) | ((steps < 0) & ~wrapped)) + 1
+    at = np.flatnonzero((steps > step) | (steps < 0))
+    jumps = list(zip(counter[at].tolist(), counter[at + 1].tolist(), strict=True))
+    departures = Counter(counter[:-1][steps != 0].tolist()) if jumps else Counter()
+    seams = {jump for jump, n in Counter(jumps).items() if n > max(1, departures[jump[0]] * 0.75)}
+    # Some boards count from 0 at first and from 1 in every later cycle, which is then a seam.
+    highest, lowest = counter.max(), counter.min()
+    lost = [
+        jump not in seams
+        and jump != _GANGLION_SEAM
+        and not (jump[0] > highest - step and jump[1] < lowest + step)
+        for jump in jumps
+    ]
+    return at[np.array(lost, bool)] + 1
 
 
 def _rough_period(times: np.ndarray) -> float:
-    for lag in (_WINDOW, 16 * _WINDOW):  # the second for times in whole seconds
-        lag = max(1, min(lag, len(times) // 4))
-        spans = times[lag:] - times[:-lag]
-        if np.mean(spans > 0) > 0.7:
-            return float(np.median(spans)) / lag
-    return 0.0
-
-
-def _lasts(before: np.ndarray, after: np.ndarray, period: float, step: float) -> bool:
-    """Whether lateness stays shifted after a jump, as it does not after a mere delay."""
-    if step > 0:
-        return bool(after.min() - np.quantile(before, 0.1) > max(0.5 * period, 0.25 * step))
-    return bool(np.median(before) - np.median(after) > -0.5 * step)
+    """The mean step, in the timestamps' own unit, with rare jumps cut down."""
+    steps = np.diff(times)
+    rare = min(max(5, len(steps) // _LONGEST_BURST), len(steps) // 2)
+    most = np.partition(np.abs(steps), -1 - rare)[-1 - rare]
+    return float(steps.clip(-most, most).mean() if most else steps.mean())
 
 
 def _unit_s(period: float, start: float) -> tuple[float, str]:

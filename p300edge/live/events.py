@@ -17,11 +17,17 @@ POLL_S = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """(n, channels), in the source's unit. `after_gap` says that some were lost before these."""
+    """(n, channels), in the source's unit.
+
+    Attributes:
+        after_gap: Whether some were lost before these.
+        lead_off: The columns whose electrodes the amplifier says have no contact.
+    """
 
     signal: np.ndarray
     times: np.ndarray | None = None
     after_gap: bool = False
+    lead_off: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,9 +77,6 @@ class LiveSource:
     ends_selections: bool = False
     now: Callable[[], float] | None = None
     relay: Callable[[Mark], None] | None = None
-
-
-Source = LiveSource
 
 
 def split_at_gaps(

@@ -37,6 +37,12 @@ class ChannelError(P300EdgeError):
     missing: Sequence[str] = ()
 
 
+class _TwinsError(P300EdgeError):
+    def __init__(self, name: str, count: int = 2) -> None:
+        super().__init__(f"{count} of its channels are called {name}; rename them")
+        self.name = name
+
+
 def channel_key(name: str) -> str:
     """What stays of a name across recorders: "EEG Cz-Ref", "CZ" and "Cz.." are one electrode."""
     key = " ".join(name.casefold().split())
@@ -140,8 +146,10 @@ def channel_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
             f"the stream lacks the model's {', '.join(error.missing)}; it has {', '.join(given)}; "
             "name its channels as in the calibration"
         ) from None
-    except P300EdgeError as error:
-        raise P300EdgeError(f"the stream does not match the model: {error}") from None
+    except _TwinsError as error:
+        raise P300EdgeError(
+            f"the stream has several channels named {error.name}; rename the others"
+        ) from None
 
 
 def describe_names(names: Sequence[str], most: int = 16) -> str:
@@ -158,7 +166,7 @@ def _find(name: str, names: Sequence[str]) -> int | None:
     for spelling in (str.strip, str.casefold, channel_key):
         found = [i for i, other in enumerate(names) if spelling(other) == spelling(name)]
         if len(found) > 1:
-            raise P300EdgeError(f"it has several channels named {name}; rename all but one")
+            raise _TwinsError(name, len(found))
         if found:
             return found[0]
     return None

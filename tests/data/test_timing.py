@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from p300edge.data.timing import counter_gaps, read_clock
+from p300edge.data.timing import counter_gaps, read_timing
 
 
 @settings(derandomize=True, deadline=None)
@@ -18,49 +18,51 @@ def test_rate_and_gaps_survive_rounding_drift_and_bursts(rate_hz, drift, scale, 
     times = np.arange(20 * 384) // burst * burst / (rate_hz * (1 + drift))
     for block, seconds in gaps.items():
         times[384 * block :] += seconds
-    clock = read_clock(np.round(1.7e9 + times, 3) * scale)
+    clock = read_timing(np.round(1.7e9 + times, 3) * scale)
     assert clock.rate_hz == rate_hz
-    assert clock.gaps.tolist() == sorted(384 * block for block in gaps)
+    assert clock.timeline.gaps.tolist() == sorted(384 * block for block in gaps)
 
 
 def test_one_lost_sample_is_a_gap():
-    assert read_clock(np.delete(np.round(np.arange(3000) / 256, 3), 1000)).gaps.tolist() == [1000]
+    assert read_timing(
+        np.delete(np.round(np.arange(3000) / 256, 3), 1000)
+    ).timeline.gaps.tolist() == [1000]
 
 
 def test_frequent_losses_do_not_bias_the_rate():
     index = np.arange(6000)
-    clock = read_clock(index[index % 100 < 88] / 256)
-    assert (clock.rate_hz, len(clock.gaps)) == (256, 59)
+    clock = read_timing(index[index % 100 < 88] / 256)
+    assert (clock.rate_hz, len(clock.timeline.gaps)) == (256, 59)
 
 
 def test_a_delay_that_catches_up_is_no_gap():
     times = np.arange(3000) / 250
     times[1000:1050] = times[1050]
-    clock = read_clock(times)
-    assert (clock.rate_hz, len(clock.gaps)) == (250, 0)
+    clock = read_timing(times)
+    assert (clock.rate_hz, len(clock.timeline.gaps)) == (250, 0)
 
 
 def test_many_brief_delays_are_no_gaps():
     times = np.arange(3000) / 250
     times[50::100] += 0.003
-    clock = read_clock(times)
-    assert (clock.rate_hz, len(clock.gaps)) == (250, 0)
+    clock = read_timing(times)
+    assert (clock.rate_hz, len(clock.timeline.gaps)) == (250, 0)
 
 
 def test_a_clock_that_starts_again_is_a_gap():
-    clock = read_clock(np.arange(3000) % 2000 / 250)
-    assert (clock.rate_hz, clock.gaps.tolist()) == (250, [2000])
+    clock = read_timing(np.arange(3000) % 2000 / 250)
+    assert (clock.rate_hz, clock.timeline.gaps.tolist()) == (250, [2000])
 
 
 def test_an_unusual_rate_is_not_snapped():
-    assert read_clock(np.arange(3000) / 173.61).rate_hz == 173.61
+    assert read_timing(np.arange(3000) / 173.61).rate_hz == 173.61
 
 
 @pytest.mark.parametrize(
     "times", [np.ones(99), -np.arange(99.0), np.full(99, np.nan), np.sin(np.arange(99.0) ** 2)]
 )
 def test_times_that_do_not_advance_give_no_rate(times):
-    assert read_clock(times) is None
+    assert read_timing(times) is None
 
 
 @pytest.mark.parametrize("step", [1, 2])

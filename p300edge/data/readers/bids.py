@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from p300edge.data.channels import bad_channel_notes
 from p300edge.data.labels.events import Events, listed_events
 from p300edge.data.labels.markers import class_by_word, could_be_flash, marker_number
 from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.text import parse_number, read_cells
-from p300edge.data.timing import read_clock
+from p300edge.runtime.clock import same_rate
 from p300edge.runtime.errors import P300EdgeError
 
 Columns = dict[str, list[str]]
@@ -30,9 +31,12 @@ def with_sidecars(contents: Contents, path: Path, rate_hz: float | None) -> Cont
         pairs = zip(columns["name"], columns.get("type", []), strict=False)
         others = {name for name, kind in pairs if kind.upper() not in ("EEG", "N/A", "")}
         not_eeg = [i for i, name in enumerate(contents.names) if name in others]
-        contents = replace(contents, not_eeg=[*contents.not_eeg, *not_eeg])
+        pairs = zip(columns["name"], columns.get("status", []), strict=False)
+        bad = [name for name, status in pairs if status.casefold() == "bad" and name not in others]
+        notes = [*contents.notes, *bad_channel_notes(bad, table.name)]
+        contents = replace(contents, not_eeg=[*contents.not_eeg, *not_eeg], notes=notes)
     if table := _beside(path, "events.tsv"):
-        events = _events(table, contents, rate_hz or contents.rate_hz)
+        events = _events(table, contents, rate_hz)
         if len(events):
             note = "its events are from the events.tsv beside it"
             contents = replace(contents, events=events, notes=[*contents.notes, note])
@@ -75,21 +79,30 @@ def _events(table: Path, contents: Contents, rate_hz: float | None) -> Events:
         name: ["" if cell.casefold() in _ABSENT else cell for cell in cells]
         for name, cells in columns.items()
     }
-    clock = None if rate_hz or contents.times is None else read_clock(contents.times)
-    rate_hz = rate_hz or (clock.rate_hz if clock else None)
-    if not rate_hz:
-        raise P300EdgeError("its sampling rate is unknown; give it with --rate")
-
     markers = _markers(columns, len(onsets_s))
     values = columns.get("value", [])
     numbers = [marker_number(value) for value in columns.get("code", values)]
     coded = len({n for n in numbers if n is not None}) > len(set(markers)) + 1
     codes = np.array([-1 if n is None or n < 0 else n for n in numbers]) if coded else None
     # An onset that is not known is reported with those that lie outside the samples.
-    onsets = np.nan_to_num(np.array(onsets_s, float) * rate_hz, nan=-1)
+    onsets = np.nan_to_num(_samples_at(np.array(onsets_s, float), contents, rate_hz), nan=-1)
     events = listed_events(onsets, markers, codes)
     aliases = frozenset(zip(values, events.marker, strict=False))
     return replace(events, aliases=aliases) if len(aliases) == len(set(values)) else events
+
+
+def _samples_at(onsets_s: np.ndarray, contents: Contents, given_hz: float | None) -> np.ndarray:
+    """Onsets count from the first sample, and go on counting while samples are lost."""
+    timing, rate_hz = contents.timing(given_hz), given_hz or contents.rate_hz
+    # Timestamps that show quite another rate than the one that is used are not to be trusted.
+    if timing and (not rate_hz or same_rate(timing.rate_hz, rate_hz)):
+        steady = timing.timeline.times_s
+        # Onsets that all lie past its length are on the timestamps' own clock.
+        by_stamps = not (onsets_s <= steady[-1] - steady[0]).any()
+        return timing.timeline.nearest_steady(onsets_s + (0 if by_stamps else steady[0]))
+    if not rate_hz:
+        raise P300EdgeError("its sampling rate is unknown; give it with --rate")
+    return onsets_s * rate_hz
 
 
 def _markers(columns: Columns, n_rows: int) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from p300edge.data.labels.events import Events
 from p300edge.data.limits import check_size
+from p300edge.data.timing import Timing, counter_gaps, read_timing
 from p300edge.runtime.bundle import Layout
 from p300edge.runtime.errors import P300EdgeError
 
@@ -89,3 +90,13 @@ class Contents:
     tmin: float | None = None
     layout: Layout = ()
     notes: Sequence[str] = ()
+
+    def known_gaps(self) -> np.ndarray:
+        """Those that the file states or its counter shows."""
+        return (
+            self.gaps if self.counter is None else np.union1d(self.gaps, counter_gaps(self.counter))
+        )
+
+    def timing(self, given_hz: float | None = None) -> Timing | None:
+        """What its timestamps show, with the known gaps. `given_hz` is the user's word."""
+        return read_timing(self.times, given_hz or self.rate_hz, self.known_gaps())

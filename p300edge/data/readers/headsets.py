@@ -9,7 +9,7 @@ import numpy as np
 
 from p300edge.data.channels import UNICORN, default_names
 from p300edge.data.readers.columns import looks_like_counter, looks_like_time
-from p300edge.data.timing import read_clock
+from p300edge.data.timing import read_timing
 from p300edge.runtime.errors import P300EdgeError
 
 
@@ -23,7 +23,7 @@ class Headset:
 
     def rate_hz(self, times: np.ndarray | None) -> float | None:
         """The board's, unless the timestamps show quite another."""
-        clock = None if times is None else read_clock(times)
+        clock = read_timing(times)
         if clock is None:
             return self.rates_hz[0] if len(self.rates_hz) == 1 else None
         return next((rate for rate in self.rates_hz if abs(clock.rate_hz / rate - 1) < 0.2), None)

@@ -12,6 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from p300edge.data.channels import bad_channel_notes
 from p300edge.data.labels.events import Events, join_events, listed_events
 from p300edge.data.labels.markers import marker_key
 from p300edge.data.limits import CHUNK_VALUES, check_size
@@ -130,5 +131,5 @@ def _described(instance: Any, format_name: str, samples: Samples, events: Events
         unit="V",
         to_uv=1e6,
         rate_hz=float(instance.info["sfreq"]),
-        notes=[f"it marks {', '.join(bad)} as bad; --channels can leave them out"] if bad else [],
+        notes=bad_channel_notes(bad),
     )

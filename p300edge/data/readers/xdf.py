@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,7 +23,7 @@ from p300edge.data.readers.bci_essentials import with_group_flashes
 from p300edge.data.readers.columns import column_events
 from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing, silenced
-from p300edge.data.timing import read_clock
+from p300edge.data.timing import Timing, read_timing
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.runtime.channels import is_electrode, is_trigger
 from p300edge.runtime.errors import P300EdgeError
@@ -33,7 +32,6 @@ Stream = dict[str, Any]
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _MAX_UNFINISHED_BYTES = 2**20  # of the chunk that a recorder was writing when it stopped
-_REACH_S = 0.02  # from a marker to a sample, beyond one period
 
 
 def read(path: Path) -> list[Contents]:
@@ -131,8 +129,8 @@ def _could_be_eeg(stream: Stream) -> bool:
 
 def _contents(stream: Stream, markers: list[Stream]) -> Contents:
     signal, labels, channels = stream["time_series"], _labels(stream), _channels(stream)
-    clock = read_clock(stream["time_stamps"])
-    times_s = _steady(stream["time_stamps"], clock.gaps.tolist() if clock else [])
+    rate_hz = float(_field(stream["info"], "nominal_srate")) or None
+    timing = read_timing(stream["time_stamps"], rate_hz)
     kinds = [_field(channel, "type").lower() for channel in channels]
     triggers = [
         i
@@ -144,29 +142,18 @@ def _contents(stream: Stream, markers: list[Stream]) -> Contents:
     contents = Contents(
         format="XDF",
         samples=Samples.of(signal),
-        events=join_events([pulses, *(_aligned(other, times_s) for other in markers)]),
+        events=join_events([pulses, *(_aligned(other, timing) for other in markers)]),
         names=labels if all(labels) else (),
         not_eeg=[i for i, kind in enumerate(kinds) if "eeg" in kinds and kind not in ("", "eeg")],
         unit=max(units, key=units.count),
         to_uv=np.array([MICROVOLTS[unit or "uV"] for unit in units]),
-        rate_hz=float(_field(stream["info"], "nominal_srate")) or None,
+        rate_hz=rate_hz,
         times=stream["time_stamps"],
     )
     return with_group_flashes(contents)
 
 
-def _steady(times_s: np.ndarray, gaps: list[int]) -> np.ndarray:
-    """The times without their jitter: a straight line through each stretch between gaps."""
-    steady = times_s.astype(np.float64)
-    for start, stop in pairwise([0, *gaps, len(times_s)]):
-        if stop - start > 2:
-            index, origin = np.arange(stop - start), steady[start]
-            line = np.polynomial.Polynomial.fit(index, steady[start:stop] - origin, 1)
-            steady[start:stop] = origin + line(index)
-    return np.maximum.accumulate(steady)
-
-
-def _aligned(markers: Stream, times_s: np.ndarray) -> Events:
+def _aligned(markers: Stream, timing: Timing | None) -> Events:
     """At the nearest sample. A marker that falls into a gap or beyond the ends has none."""
     series, at_s = markers["time_series"], markers["time_stamps"]
     events = listed_events(np.arange(len(at_s)), [row[0] for row in series])
@@ -176,6 +163,5 @@ def _aligned(markers: Stream, times_s: np.ndarray) -> Events:
         elif series.shape[1] == 2 and set(np.unique(series[:, 1])) == {0, 1}:
             events = listed_events(events.onset, class_markers(series[:, 1] == 1), series[:, 0])
     at_s = at_s[events.onset]
-    nearest = np.searchsorted((times_s[1:] + times_s[:-1]) / 2, at_s)
-    reach_s = _REACH_S + (np.median(np.diff(times_s)) if len(times_s) > 1 else 0)
-    return replace(events, onset=np.where(np.abs(times_s[nearest] - at_s) <= reach_s, nearest, -1))
+    onsets = timing.timeline.nearest(at_s * timing.unit_s) if timing else np.full(len(at_s), -1)
+    return replace(events, onset=onsets)

@@ -1,8 +1,19 @@
-"""One model of a source's clock, for files and live streams."""
+"""One model of a source's clock, for files and live streams.
 
-from p300edge.runtime.streaming.timestamps import RATE_TOLERANCE
+A sample's *lateness* is its timestamp less its index times the period. Delivery can only be late,
+so bursts, stalls and jitter lift the lateness above a floor to which it always returns. Samples
+are lost only where that floor rises and stays, or where a counter says so.
+"""
 
+from p300edge.runtime.clock.rates import RATE_TOLERANCE, same_rate
+from p300edge.runtime.clock.stream import StreamClock
+from p300edge.runtime.clock.timeline import Timeline, fit_timeline, measure_timeline
 
-def same_rate(rate_hz: float, nominal_hz: float) -> bool:
-    """Whether a rate is the nominal one, as far as cheap clocks differ."""
-    return abs(rate_hz / nominal_hz - 1) <= RATE_TOLERANCE
+__all__ = [
+    "RATE_TOLERANCE",
+    "StreamClock",
+    "Timeline",
+    "fit_timeline",
+    "measure_timeline",
+    "same_rate",
+]

@@ -7,8 +7,8 @@ import itertools
 import math
 from typing import NamedTuple
 
+from p300edge.runtime.clock import StreamClock
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.streaming.clock import Clock
 
 MAX_WAITING = 2**18  # nine hours of flashes, at eight a second
 SAME_CLOCK_S = 600.0
@@ -37,12 +37,15 @@ class MarkerQueue:
 
     @property
     def has_times(self) -> bool:
+        """Whether any marker has yet to be turned from a time into a sample."""
         return bool(self._by_time)
 
     def add_sample(self, onset: int, code: int | None, oldest: int) -> None:
+        """Queues a marker by its sample."""
         self._add(self._by_sample, Marker(onset, next(self._order), code, oldest))
 
-    def add_time(self, time: float, code: int | None, oldest: int, clock: Clock) -> None:
+    def add_time(self, time: float, code: int | None, oldest: int, clock: StreamClock) -> None:
+        """Queues a marker by its time, unless that is on another clock than the samples'."""
         if not math.isnan(clock.now):
             self._check_clock(time, clock.first, clock.now)
         self._add(self._by_time, Marker(time, next(self._order), code, oldest))
@@ -61,10 +64,10 @@ class MarkerQueue:
         if errors:
             raise P300EdgeError(f"{errors[0]} (markers dropped: {len(errors)})")
 
-    def place(self, clock: Clock, oldest: int, count: int, *, ending: bool = False) -> None:
+    def place(self, clock: StreamClock, oldest: int, count: int, *, ending: bool = False) -> None:
         """Turns times into samples, once enough have come; or all of them, if `ending`.
 
-        The stream has `count` samples, and those from `oldest` on are held.
+        The clock has settled `count` samples, and those from `oldest` on are held.
         """
         if count < self._needed and not ending:
             return

@@ -10,15 +10,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from p300edge.runtime.clock import measure_timeline, same_rate
+from p300edge.runtime.clock.lines import fit_period, median
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import COUNT_LIMIT, GAIN_BITS, LEVELS_PER_SIGMA, FrontEnd
-from p300edge.runtime.streaming.timestamps import RATE_TOLERANCE, measure_period
 
 _UNIT_BLOCK_S = 0.25
 _UNIT_BLOCKS = 8  # that must look right; a switch-on transient can hide the unit in the first few
 _MILLIVOLT_SIGMAS = 0.02  # EEG spans some 4 robust deviations in a block
 _VOLT_SIGMAS = 2e-4
-_RATE_CHECKS_S = (0.25, 1, 2, 4, 8, 16)
+_RATE_CHECKS_S = (0.25, 2, 4, 8, 16)
+_SETTLING_S = 3.5  # within which a clock's wander can pass for a rate up to `_GROSS_FACTOR` off
+_GROSS_FACTOR = 1.7
+_AGREEMENT = 0.15  # between the thirds of a stretch, as a share of how far the rate is off
 _BACKLOG_FACTOR = 50
 
 
@@ -53,16 +57,16 @@ class UnitCheck:
         if 2 * moving.sum() <= np.count_nonzero(gain):
             return False
         range_uv = range_uv[moving]
-        sigmas = _median(range_uv * counts_per_uv * gain[moving]) / 2**GAIN_BITS / LEVELS_PER_SIGMA
+        sigmas = median(range_uv * counts_per_uv * gain[moving]) / 2**GAIN_BITS / LEVELS_PER_SIGMA
         if sigmas < _VOLT_SIGMAS:
             cause = "too little for microvolts: if they are in volts, multiply them by 1e6"
         elif sigmas < _MILLIVOLT_SIGMAS:
             cause = "too little for microvolts: multiply millivolts by 1e3, or volts by 1e6"
-        elif _median(range_uv) * counts_per_uv > 2 * COUNT_LIMIT:
+        elif median(range_uv) * counts_per_uv > 2 * COUNT_LIMIT:
             cause = "too much for microvolts: were they converted from volts twice?"
         else:
             return True
-        raise UnitError(f"the samples vary by about {_median(range_uv):.2g}, {cause}")
+        raise UnitError(f"the samples vary by about {median(range_uv):.2g}, {cause}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,11 @@ class RateCheck:
 
     rate_hz: float
     held: np.ndarray | None = None
+    gaps: tuple[int, ...] = ()
+
+    def after_gap(self) -> RateCheck:
+        """The check once it knows that samples were lost before the next one."""
+        return self if self.held is None else replace(self, gaps=(*self.gaps, len(self.held)))
 
     def after(self, timestamps: np.ndarray) -> RateCheck | None:
         """The check once it has seen these timestamps too, or None when it is satisfied."""
@@ -85,37 +94,38 @@ class RateCheck:
         return None
 
     def _is_sure(self, times: np.ndarray, last_chance: bool) -> bool:
-        nominal = 1 / self.rate_hz
-        period, error = measure_period(times, nominal)
-        tolerance = RATE_TOLERANCE * nominal
-        if abs(period - nominal) < 4 * tolerance:  # a fast clock looked like jitter the first time
-            period, error = measure_period(times, period)
-        if abs(period - nominal) <= tolerance + min(error, 2 * tolerance):
-            return abs(period - nominal) + error < tolerance
-        lag = len(times) // 8
-        guess = _median(times[lag:] - times[:-lag]) / lag
-        if guess < nominal / _BACKLOG_FACTOR:  # a backlog that arrived all at once, so far
+        """Bursts and a settling clock change the pace from moment to moment; a rate does not."""
+        nominal, lag = 1 / self.rate_hz, len(times) // 3
+        rough = median(times[lag:] - times[:-lag]) / lag
+        for unit, factor in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
+            # One long gap can look like that too, but is a single step.
+            if 0.5 < rough / nominal / factor < 2 and np.sum(np.diff(times) > rough / 2) > 3:
+                raise P300EdgeError(f"the timestamps seem to be in {unit}; give them in seconds")
+        if rough < nominal / _BACKLOG_FACTOR:  # a backlog that arrived all at once, so far
             if last_chance:
                 raise P300EdgeError("the timestamps barely advance; give each sample's, in seconds")
             return False
-        period, error = measure_period(times, guess)
-        if not abs(period - nominal) > tolerance + error:
+        elapsed = min(rough, nominal) * len(times)
+        timeline = measure_timeline(times, self.rate_hz, self.gaps) if elapsed > 1.5 else None
+        if timeline is None:
             return False
-        for unit, factor in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
-            if 0.5 < period / nominal / factor < 2:
-                raise P300EdgeError(f"the timestamps seem to be in {unit}; give them in seconds")
-        if error > period / 50 and len(times) < self.rate_hz:  # soon there is a figure worth giving
-            return False
-        raise wrong_rate(1 / period, self.rate_hz)
+        period, times = timeline.period, times + timeline.shifts
+        thirds = [
+            fit_period(times[start : start + lag], period, timeline.breaks - start)
+            for start in (0, lag, 2 * lag)
+        ]
+        if same_rate(1 / period, self.rate_hz):
+            return all(third > 0 and same_rate(1 / third, self.rate_hz) for third in thirds)
+        steady = max(period, *thirds) - min(period, *thirds) < _AGREEMENT * abs(period - nominal)
+        gross = not 1 / _GROSS_FACTOR < period / nominal < _GROSS_FACTOR
+        if steady and (gross or elapsed > _SETTLING_S):
+            raise wrong_rate(1 / period, self.rate_hz)
+        return False
 
 
 def wrong_rate(rate_hz: float, model_hz: float) -> P300EdgeError:
+    """The error for a stream at another rate than its model."""
     return P300EdgeError(
         f"the stream's sampling rate is {rate_hz:.4g} Hz and the model's is {model_hz:g} Hz; "
         f"set the headset to {model_hz:g} Hz, or calibrate at its rate"
     )
-
-
-def _median(values: np.ndarray) -> float:
-    """`np.median` would import `numpy.ma`, which takes longer than loading the detector."""
-    return float(np.sort(values)[len(values) // 2])

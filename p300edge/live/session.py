@@ -76,9 +76,10 @@ class Session:
         self.seconds += len(samples.signal) / self._detector.rate_hz
         yield from self._spell(flashes)
         # The speller itself would notice a pause only at the next selection's first flash.
-        if self.speller and self.speller.pause_samples and self._last_flash_s is not None:
+        is_quiet = self._last_flash_s is not None and not self._ends
+        if self.speller and self.speller.pause_samples and is_quiet:
             pause_s = self.speller.pause_samples / self._detector.rate_hz
-            if self.seconds - self._last_flash_s > pause_s + _MARKER_LAG_S:
+            if self.seconds - (self._last_flash_s or 0) > pause_s + _MARKER_LAG_S:
                 yield from self.end_selection()
 
     def _mark(self, mark: Mark) -> Iterator[Result]:

@@ -11,14 +11,19 @@ demo: $(VENV)/.installed
 test: lint
 	$(BIN)/pytest -n auto --dist loadfile $(PYTEST_FLAGS)
 
-lint: $(VENV)/.installed-dev
+lint: $(VENV)/.installed-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 docs: $(VENV)/.installed
 	$(BIN)/python docs/build_reference.py
+
+node_modules/.installed: package.json package-lock.json
+	npm ci --no-audit --no-fund --ignore-scripts
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,8 +16,10 @@ from p300edge.cli.export import export
 from p300edge.cli.firmware import firmware
 from p300edge.cli.inspect import inspect
 from p300edge.cli.models import models
+from p300edge.cli.record import record
 from p300edge.cli.score import score
 from p300edge.cli.simulate import simulate
+from p300edge.cli.spell import spell
 from p300edge.cli.stream import stream
 from p300edge.cli.train import train
 from p300edge.runtime.errors import P300EdgeError
@@ -29,6 +31,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS = (
+    spell,
+    record,
     simulate,
     inspect,
     export,

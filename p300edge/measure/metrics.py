@@ -9,22 +9,11 @@ from itertools import product
 
 import numpy as np
 
+from p300edge.data.quality.auc import auc as auc
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 
 # Cue and feedback for each selection, as in the dry-electrode paper's online runs.
 PAUSE_S = 1.5
-
-
-def auc(labels: np.ndarray, scores: np.ndarray) -> float:
-    """Area under the ROC curve, ties counting half. NaN unless both classes are there.
-
-    Flashes with an unknown label are left out.
-    """
-    targets, others = scores[labels == 1], np.sort(scores[labels == 0])
-    if not len(targets) or not len(others) or np.isnan(scores).any():
-        return math.nan
-    beaten = np.searchsorted(others, targets, "left") + np.searchsorted(others, targets, "right")
-    return float(beaten.sum() / (2 * len(targets) * len(others)))
 
 
 @dataclass(frozen=True)

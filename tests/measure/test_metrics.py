@@ -7,7 +7,6 @@ from sklearn import metrics as sk
 
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 from p300edge.measure.metrics import (
-    auc,
     decode_selections,
     detection_rates,
     itr_bits_per_minute,
@@ -26,22 +25,6 @@ def speller(codes, targets, **fields):
     return Recording(
         name="run", signal_uv=signal, rate_hz=100, channels=("Pz",), flashes=flashes, **fields
     )
-
-
-def test_auc_equals_scikit_learns_on_tied_int8_scores():
-    rng = np.random.default_rng(0)
-    labels = rng.integers(0, 2, 500)
-    scores = (rng.integers(-5, 5, 500) + 2 * labels).astype(np.int8)
-    assert auc(labels, scores) == pytest.approx(sk.roc_auc_score(labels, scores), abs=1e-12)
-
-
-def test_auc_leaves_out_unlabelled_flashes():
-    assert auc(np.array([0, UNKNOWN, 1]), np.array([0.0, 9.0, 1.0])) == 1
-
-
-def test_auc_is_unknown_for_one_class_or_a_diverged_model():
-    assert math.isnan(auc(np.zeros(3), np.arange(3.0)))
-    assert math.isnan(auc(np.array([0, 1]), np.array([0.0, np.nan])))
 
 
 def test_detection_rates_equal_scikit_learns():

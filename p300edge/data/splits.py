@@ -11,13 +11,15 @@ import numpy as np
 from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 
-Split = tuple[list[Recording], list[Recording]]
+TrainingAndTest = tuple[list[Recording], list[Recording]]
 
 # Into how many blocks to cut, and how many flashes of each class the last must then have.
 _LAST_BLOCKS = ((5, 5), (3, 5), (2, 1))
 
 
-def split_block(recordings: Sequence[Recording], start: int, stop: int, span: int) -> Split:
+def split_block(
+    recordings: Sequence[Recording], start: int, stop: int, span: int
+) -> TrainingAndTest:
     """(training, test), where the test flashes are `start:stop`, counted across the recordings.
 
     No training sample lies in a test epoch of `span` samples, and training flashes whose epoch
@@ -58,13 +60,13 @@ def block_edges(recordings: Sequence[Recording], n_blocks: int) -> list[int]:
     return sorted(edges)
 
 
-def block_folds(recordings: Sequence[Recording], n_folds: int, span: int) -> list[Split]:
+def block_folds(recordings: Sequence[Recording], n_folds: int, span: int) -> list[TrainingAndTest]:
     """One split for each block."""
     edges = block_edges(recordings, n_folds)
     return [split_block(recordings, start, stop, span) for start, stop in pairwise(edges)]
 
 
-def last_block(recordings: Sequence[Recording], span: int) -> Split:
+def last_block(recordings: Sequence[Recording], span: int) -> TrainingAndTest:
     """Holds out the last fifth of the flashes, or more if that has too few of a class."""
     total = sum(len(recording.flashes) for recording in recordings)
     for n_blocks, least in _LAST_BLOCKS:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from p300edge.data.quality.calibration_warnings import auc_interval, chance_warning
-from p300edge.measure.metrics import auc
+from p300edge.data.quality.auc import auc, auc_interval
+from p300edge.data.quality.calibration_warnings import chance_warning
 from p300edge.pipeline import verify
 from p300edge.pipeline.float_detector import FloatDetector
 from p300edge.quantize.macs import published_macs

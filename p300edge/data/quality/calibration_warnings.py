@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
+from p300edge.data.quality.auc import CONFIDENCE, auc_interval
 from p300edge.data.quality.electrodes import RAILED, channel_quality
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.channels import describe_names
 
-_BLOCK_FLASHES = 12  # an epoch overlaps no more neighbours than this
-_MIN_BLOCKS = 8
-_CONFIDENCE = 0.95
 _EARLY_S = 0.05  # the cortex's first response to a flash comes later
 _STEP_WIDTHS_S = (0.004, 0.016, 0.032)
 _NEIGHBOURS = 8
@@ -28,45 +25,14 @@ def calibration_warnings(training: Sequence[Recording]) -> list[str]:
     return [warning for warning in found if warning]
 
 
-def auc_interval(labels: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
-    """The 95% interval of the AUC of flashes in order of time; (0, 1) without both classes.
-
-    The variance is DeLong's, but summed over blocks of neighbouring flashes, whose epochs overlap
-    and so err together. The interval is Wilson's, which stays true near 1 and for few targets.
-    """
-    labels, scores = np.asarray(labels), np.asarray(scores)
-    is_target, scores = labels[labels != UNKNOWN] == 1, scores[labels != UNKNOWN]
-    n, n_targets = len(scores), int(is_target.sum())
-    n_others = n - n_targets
-    if not n_targets or not n_others:
-        return 0.0, 1.0
-    # Each flash's share of the other class that it beats.
-    beaten = stats.rankdata(scores)
-    beaten[is_target] = (beaten[is_target] - stats.rankdata(scores[is_target])) / n_others
-    beaten[~is_target] = (beaten[~is_target] - stats.rankdata(scores[~is_target])) / n_targets
-    auc = float(beaten[is_target].mean())
-    influence = np.where(is_target, (beaten - auc) / n_targets, (1 - beaten - auc) / n_others)
-
-    n_blocks = min(n, max(_MIN_BLOCKS, n // max(_BLOCK_FLASHES, round(n**0.5))))
-    sums = np.bincount(np.arange(n) * n_blocks // n, influence)
-    variance = max(sums @ sums * n_blocks / (n_blocks - 1), influence @ influence)
-    # The count of independent trials that a proportion with this variance would have.
-    trials = 3 * n_targets * n_others / (n + 1)
-    if variance > 0 and 0 < auc < 1:
-        trials = min(auc * (1 - auc) / float(variance), 1.5 * trials)
-    spread = stats.t.ppf((1 + _CONFIDENCE) / 2, max(n_blocks - 1, _MIN_BLOCKS)) ** 2 / trials
-    half = np.sqrt(spread * auc * (1 - auc) + spread**2 / 4)
-    low, high = (np.array([-half, half]) + auc + spread / 2) / (1 + spread)
-    return max(float(low), 0.0), min(float(high), 1.0)
-
-
 def chance_warning(labels: np.ndarray, scores: np.ndarray) -> str:
+    """Empty unless the interval of the held-out flashes' AUC reaches down to 0.5."""
     labels = np.asarray(labels)
     n_targets = int(np.sum(labels == 1))
     if not n_targets or not np.any(labels == 0):
         return ""
     low, high = auc_interval(labels, scores)
-    interval = f"{_CONFIDENCE:.0%} interval {low:.2f} to {high:.2f}"
+    interval = f"{CONFIDENCE:.0%} interval {low:.2f} to {high:.2f}"
     if high < 0.5:
         return (
             f"the held-out AUC is below chance ({interval}), so the labels look swapped between "
@@ -105,6 +71,7 @@ def swap_warning(recordings: Sequence[Recording]) -> str:
 
 
 def dead_channel_warning(recordings: Sequence[Recording]) -> str:
+    """Names the channels that are flat or railed in any recording; empty if none is."""
     dead: dict[str, str] = {}
     where: dict[str, None] = {}
     for recording in recordings:
@@ -122,6 +89,7 @@ def dead_channel_warning(recordings: Sequence[Recording]) -> str:
 
 
 def artefact_warning(recordings: Sequence[Recording]) -> str:
+    """Names the channels on which the classes differ too early to be the brain; else empty."""
     t, size = early_difference(recordings)
     leaking = np.flatnonzero((t > _ARTEFACT_T) & (size > _ARTEFACT_SIZE))
     if not len(leaking):

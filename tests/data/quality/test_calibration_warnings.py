@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from p300edge.data.quality.auc import auc_interval
 from p300edge.data.quality.calibration_warnings import (
-    auc_interval,
     calibration_warnings,
     chance_warning,
 )

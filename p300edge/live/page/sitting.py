@@ -75,7 +75,9 @@ class Sitting:
         self._targets: dict[int, Collection[int] | None] = {}  # of the latest selections
         self._n_samples = self._n_runs = self._n_shown = 0
         self._selection = -1
-        self._heard_at = self._looked_at = self._noticed_at = -math.inf
+        self._stamp_s, self._age_s = -math.inf, 0.0  # of the latest sample, when it came
+        self._heard_at = -math.inf
+        self._looked_at = self._noticed_at = time.monotonic()
         self._is_present = self._is_paused = self._is_running = self._is_stopped = False
         self._hold = "page"
         page.show(
@@ -96,6 +98,7 @@ class Sitting:
         if self._hold:
             self.page.show(stage="check", plan=plan)
         self.wait_until(lambda: not self._hold)
+        self._check_source()
 
     def wait_until(self, is_done: Callable[[], bool], at_most_s: float = math.inf) -> None:
         """Keep the samples flowing and the page served.
@@ -108,9 +111,10 @@ class Sitting:
             self._step()
 
     def wait(self, seconds: float) -> None:
-        """Wait for this much more signal."""
-        enough = self._n_samples + seconds * self.rate_hz
-        self.wait_until(lambda: self._n_samples >= enough)
+        """Wait for the samples of the next seconds, however far behind the headset is."""
+        until_s = self.now() + seconds
+        most = self._n_samples + (seconds + _SAME_CLOCK_S) * self.rate_hz  # if a clock is set back
+        self.wait_until(lambda: self._stamp_s >= until_s or self._n_samples >= most)
 
     def next_selection(self, target: Collection[int] | None) -> int:
         """Number a new selection. `target` has the codes of its cue, which label its flashes."""
@@ -173,7 +177,7 @@ class Sitting:
         events = [mark for event in self.page.events() for mark in self._hear(event)]
         polled = next(self.source.polls, None)
         for event in polled or ():
-            if isinstance(event, Samples):
+            if isinstance(event, Samples) and len(event.signal):
                 events.append(self._received(event))
             elif isinstance(event, ShownMark):
                 events.append(event)
@@ -229,24 +233,26 @@ class Sitting:
         times = samples.times
         if times is None and not self.source.relay:
             times = np.full(len(signal_uv), self.now())
-        elif times is not None and not self._n_samples:
-            self._check_clock(times[-1])
+        self._stamp_s = self.now() if times is None else times[-1]
+        self._age_s = self.now() - self._stamp_s
         self._n_samples, self._heard_at = self._n_samples + len(signal_uv), time.monotonic()
         self._watch.add(signal_uv)
         return replace(samples, signal=signal_uv, times=times)
 
-    def _check_clock(self, stamp_s: float) -> None:
-        """Flashes could never be placed among samples that are stamped on another clock."""
-        if not abs(age_s := self.now() - stamp_s) < _SAME_CLOCK_S:
+    def _check_source(self) -> None:
+        """Before the first flash: what would spoil everything after it."""
+        if (warning := self._watch.unit_warning()) and warning not in self._notices:
+            self.notify(warning)
+        if not abs(self._age_s) < _SAME_CLOCK_S:
             raise P300EdgeError(
-                f"the timestamps of the {self.source.name} are {abs(age_s):,.0f} s from this "
-                "computer's clock; have its program stamp them with LSL's clock or with Unix time"
+                f"the timestamps of the {self.source.name} are {abs(self._age_s):,.0f} s from "
+                "this computer's clock; have its program use LSL's clock, or Unix time"
             )
 
     def _update_hold(self) -> None:
         reasons = {
             "user": self._is_paused,
-            "signal": time.monotonic() - self._heard_at > _SILENCE_S,
+            "signal": self._is_silent(),
             "page": not self._is_present,
         }
         hold = next((reason for reason, holds in reasons.items() if holds), "")
@@ -255,13 +261,16 @@ class Sitting:
             self._halt()
             self.page.show(hold=hold)
 
+    def _is_silent(self) -> bool:
+        return time.monotonic() - self._heard_at > _SILENCE_S
+
     def _halt(self) -> None:
         self._is_running = False
         self.page.show(run=None)
 
     def _look(self) -> None:
         self._looked_at = time.monotonic()
-        electrodes = self._watch.electrodes()
+        electrodes = [] if self._is_silent() else self._watch.electrodes()
         for electrode in electrodes:
             electrode["fault"] = electrode["fault"] or self.faults.get(electrode["name"], "")
         faults = [{"name": e["name"], "fault": e["fault"]} for e in electrodes if e["fault"]]
@@ -270,9 +279,8 @@ class Sitting:
             self.page.show(electrodes=electrodes)
         if self._looked_at - self._noticed_at > _NOTICE_S:
             self.page.show(notice="")
-        warning = "" if self._n_runs else self._watch.unit_warning()
-        if warning and warning not in self._notices:
-            self.notify(warning)
+        if not self._n_runs:
+            self._check_source()
 
 
 def _counted_from(first: int, event: Event) -> Event:

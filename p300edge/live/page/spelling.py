@@ -45,8 +45,10 @@ class SpellingPlan:
 
 
 def spelling_layout(bundle: Bundle | None) -> Layout:
-    """That of the bundle's calibration; but the usual matrix has no key to delete or to speak."""
-    return bundle.layout if bundle and bundle.layout not in ((), USUAL_LAYOUT) else SPELLING_LAYOUT
+    """That of the bundle's calibration, unless it is the usual matrix or only numbers its items."""
+    layout = bundle.layout if bundle else ()
+    is_own = layout != USUAL_LAYOUT and not all(symbol.isdecimal() for symbol, _ in layout)
+    return layout if is_own else SPELLING_LAYOUT
 
 
 def plan_spelling(
@@ -86,6 +88,9 @@ class Spelling:
         """Spell. It ends only by raising `Stopped`."""
         sitting = self._sitting
         sitting.commands.clear()
+        symbols = {symbol for symbol, _ in sitting.presentation.layout}
+        if symbols >= set(_USUAL_WISH) and (missing := sorted({BACKSPACE, SPEAK} - symbols)):
+            sitting.notify(f"this layout has no {' or '.join(missing)}; --matrix can add that")
         sitting.page.show(stage="spell", status=_INVITATION, text={"line": "", "spoken": ""})
         try:
             with sitting.feeding(self._take):

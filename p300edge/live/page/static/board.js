@@ -2,14 +2,22 @@
 
 /** @import { Presentation } from "./protocol.js" */
 
-/** Symbols that are drawn as an icon of index.html: its name, its turn in degrees, its caption. */
+/** Symbols that are drawn as an icon of index.html: its name, and its turn in degrees. */
 const ICONS = new Map([
-  ["_", { icon: "space", turn: 0, caption: "space" }],
-  ["BACKSPACE", { icon: "backspace", turn: 0, caption: "delete" }],
-  ["SPEAK", { icon: "speak", turn: 0, caption: "speak" }],
+  ["_", { icon: "space", turn: 0 }],
+  ["BACKSPACE", { icon: "backspace", turn: 0 }],
+  ["SPEAK", { icon: "speak", turn: 0 }],
   ...["UP", "UP-RIGHT", "RIGHT", "DOWN-RIGHT", "DOWN", "DOWN-LEFT", "LEFT", "UP-LEFT"].map(
-    (name, i) => /** @type {const} */ ([name, { icon: "arrow", turn: 45 * i, caption: "" }]),
+    (name, i) => /** @type {const} */ ([name, { icon: "arrow", turn: 45 * i }]),
   ),
+]);
+const CAPTIONS = new Map([
+  ["_", "space"],
+  ["BACKSPACE", "delete"],
+  ["SPEAK", "speak"],
+  [".", "full stop"],
+  [",", "comma"],
+  ["'", "apostrophe"],
 ]);
 
 /**
@@ -45,7 +53,7 @@ export function drawing(tag, attributes, ...children) {
 
 /** @param {string} symbol */
 export function symbolName(symbol) {
-  return ICONS.get(symbol)?.caption || symbol;
+  return CAPTIONS.get(symbol) ?? symbol;
 }
 
 /**
@@ -74,12 +82,13 @@ export class Board {
   draw({ rows, picture, photodiode }) {
     this.#keys = rows.flatMap((row, r) =>
       row.map(({ symbol, codes }, c) => {
-        const caption = ICONS.get(symbol)?.caption;
+        const caption = CAPTIONS.get(symbol);
         const cell = element("div", "key", element("span", "face", glyph(symbol)));
         if (caption) cell.append(element("span", "caption", caption));
         const longest = Math.max(...symbol.split(/\s/).map((word) => [...word].length));
         const letters = ICONS.has(symbol) ? 1 : Math.max(longest, symbol.length / 3, 1);
         cell.style.setProperty("--letters", String(letters));
+        cell.classList.toggle("word", letters > 1);
         cell.style.gridArea = `${r + 1} / ${c + 1}`;
         return { symbol, codes, cell };
       }),

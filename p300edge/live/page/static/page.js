@@ -99,6 +99,7 @@ function light(code) {
 }
 
 function currentScreen() {
+  if (link.state === "replaced") return "replaced";
   if (stopped || view?.stage === "done") return "done";
   if (!view || link.state !== "open") return "offline";
   if (view.stage === "train" || view.stage === "verdict") return view.stage;
@@ -122,8 +123,7 @@ function update() {
   setText("pause-label", view?.hold === "user" ? "Resume" : "Pause");
   setText("start", view?.stage === "check" ? "Start" : "Go on");
   byId("resume").hidden = screen !== "held" || view?.hold !== "user";
-  const hasSignal = Boolean(view?.electrodes.length) && view?.hold !== "signal";
-  byId("start").toggleAttribute("disabled", !consent.checked || !hasSignal);
+  byId("start").toggleAttribute("disabled", !consent.checked || !view?.electrodes.length);
   if (document.body.dataset.screen === screen && document.body.dataset.stage === view?.stage)
     return;
   Object.assign(document.body.dataset, { screen, stage: view?.stage ?? "" });

@@ -9,6 +9,7 @@ const TRACE_UV = 60;
 const ADVICE = {
   flat: "No signal. Check its lead.",
   railed: "No contact. Press it to the skin.",
+  loose: "Press it to the skin.",
   noisy: "Part the hair, or add gel.",
   "line noise": "Move away from power cables.",
 };
@@ -40,16 +41,16 @@ function electrodeCard({ name, fault, sigma_uv, trace_uv }) {
     "li",
     fault ? "electrode bad" : "electrode",
     element("strong", "name", name),
-    element("span", "state", fault ? `! ${fault}` : "good"),
+    element("span", "state", fault || "good"),
     drawing("svg", frame, drawing("polyline", { points: points.join(" ") })),
     element("span", "advice", ADVICE[fault] ?? `${sigma_uv.toFixed(0)} µV`),
   );
 }
 
 /** @param {View} view */
-function electrodesVerdict({ electrodes, hold }) {
+function electrodesVerdict({ electrodes }) {
   const bad = electrodes.filter(({ fault }) => fault).length;
-  if (hold === "signal" || !electrodes.length) return "Waiting for the headset's signal…";
+  if (!electrodes.length) return "Waiting for the headset's signal…";
   if (!bad) return electrodes.length > 1 ? `All ${electrodes.length} look good.` : "It looks good.";
   return `${bad} of ${electrodes.length} ${bad > 1 ? "need" : "needs"} attention.`;
 }
@@ -79,14 +80,16 @@ export function fill(view, changes) {
     const kind = (/** @type {number} */ i) => ["past", "now", ""][1 + Math.sign(i - cues.index)];
     const list = cues.symbols.map((symbol, i) => element("li", kind(i) ?? "", glyph(symbol)));
     byId("cues").replaceChildren(...list);
-    byId("cues").scrollLeft = (list[Math.max(0, cues.index - 2)]?.offsetLeft ?? 0) - 8;
+    list[cues.index]?.scrollIntoView({ block: "nearest", inline: "center" });
     const name = symbolName(cues.symbols[cues.index] ?? "");
     const count = `${cues.index + 1} of ${cues.symbols.length}`;
     setText("status", `Look at ${name} and count its flashes · ${count}`);
   }
   if (text) {
-    setText("line", text.line);
-    setText("spoken", text.spoken);
+    // What was said stays large until the next line begins, for whoever did not hear it.
+    setText("line", text.line || text.spoken);
+    byId("line").classList.toggle("said", !text.line && Boolean(text.spoken));
+    setText("spoken", text.spoken && (text.line ? `Said: ${text.spoken}` : "Said:"));
   }
   if (progress) {
     setText("phase", progress.phase);

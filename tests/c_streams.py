@@ -18,6 +18,7 @@ class CFlash(ctypes.Structure):
         ("evidence", c_int16),
         ("logit", c_int8),
         ("flags", c_uint8),
+        ("weighed", c_uint8),
     )
 
 
@@ -43,6 +44,9 @@ class CStream:
 
     def mark(self, onset, code=0):
         return self.c.p300_stream_mark(self._stream, c_uint32(int(onset)), code)
+
+    def call(self, name, *arguments):
+        return self.c[f"p300_stream_{name}"](self._stream, *arguments)
 
     def poll(self, function="p300_stream_poll"):
         flashes = []

@@ -10,10 +10,10 @@ import numpy as np
 from p300edge.data.simulator import simulate_speller
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.calibration import Calibration
-from p300edge.runtime.flags import epoch_flags, flag_text
+from p300edge.runtime.flags import flag_text
 from p300edge.runtime.reference import ReferenceEngine
 from p300edge.train.frontend.design import design_front_end
-from p300edge.train.frontend.filtering import cut_epochs, filter_signal
+from p300edge.train.frontend.filtering import watch_signal
 from tests.random_graphs import GraphBuilder
 
 
@@ -48,9 +48,9 @@ def random_bundle(recording, **front_end_options):
 def offline(bundle, recording):
     """(onset, logit, flag) of each flash, by the compiled filter on the whole recording."""
     front_end, onsets = bundle.front_end, recording.flashes.onset
-    levels = filter_signal(front_end, recording.signal_uv)
-    logits = ReferenceEngine(bundle.graph)(cut_epochs(front_end, levels, onsets, front_end.to_int8))
-    flags = epoch_flags(front_end, recording.signal_uv, levels, onsets, recording.gaps)
+    watched = watch_signal(front_end, recording.signal_uv, recording.gaps)
+    logits = ReferenceEngine(bundle.graph)(watched.epochs(onsets, front_end.to_int8))
+    flags = watched.flags(onsets)
     return list(zip(onsets.tolist(), logits.tolist(), map(flag_text, flags.tolist()), strict=True))
 
 

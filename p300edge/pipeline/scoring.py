@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,11 +23,15 @@ from p300edge.pipeline.inputs import (
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.engines import ENGINES, Engine, open_engine
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.flags import epoch_flags, flag_text
+from p300edge.runtime.evidence import spelled_evidence
+from p300edge.runtime.flags import flag_text
+from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress, silent
-from p300edge.train.frontend.filtering import cut_epochs, filter_signal
+from p300edge.runtime.streaming.arguments import check_trigger_delay
+from p300edge.train.frontend.filtering import watch_signal
 
 _CHUNK = 512
+_OFTEN = 0.1  # of a recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +39,17 @@ class Scores:
     """One recording's flashes. Each array is (n,), with -1 for an unknown code or label.
 
     Attributes:
+        file: The recording's name.
+        code: Which row, column or item flashed.
+        label: 1 for a target, and 0 for a non-target.
+        probability: That each flash was a target, by its logit.
         onset: The sample's index in the file, or the epoch's in an epochs file.
         logit: int8, or float32 from the float engine.
         flag: What is doubtful about each epoch, joined by "+"; empty if nothing is.
+        evidence: What a default `Speller` takes from each flash, in nats: less for an artefact, and
+            0 for a flash that it leaves out.
+        bad_electrodes: For each channel that was ever flat, railed or loose, the share of the
+            recording for which it was.
     """
 
     file: str
@@ -47,6 +59,8 @@ class Scores:
     logit: np.ndarray
     probability: np.ndarray
     flag: tuple[str, ...]
+    evidence: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    bad_electrodes: dict[str, float] = field(default_factory=dict)
 
 
 def score_recordings(
@@ -55,29 +69,58 @@ def score_recordings(
     *,
     engine: str = "numpy",
     port: str | None = None,
+    trigger_delay_s: float = 0.0,
     options: ReadOptions | None = None,
     progress: Progress = silent,
     note: Note = no_note,
 ) -> list[Scores]:
-    """As `p300edge score` does: one `Scores` for each recording.
+    """Scores every flash of some recordings from their raw samples, as `p300edge score` does.
 
-    With a `port`, the board there gets the raw samples, and the logits and flags are its own.
+    Args:
+        bundle: The folder that `export_bundle` wrote.
+        recordings: Files, folders, `Recording`s or MNE objects. They need no labels.
+        engine: numpy, c, onnx, tflite, tflm, float, or a simulated core such as cortex-m4.
+        port: A board's serial port. The board gets the raw samples, and the logits and flags are
+            its own.
+        trigger_delay_s: Added to every marker, beside any delay that the bundle carries.
+        options: How to read the files.
+        progress: Told how far a board has come.
+        note: Told what was guessed or found on the way, such as a bad electrode.
+
+    Returns:
+        One `Scores` for each recording.
+
+    Raises:
+        P300EdgeError: If a recording has no flash, or lacks the model's channels or rate.
     """
     opened = Bundle.open(bundle)
+    delay = _trigger_delay(opened.front_end, trigger_delay_s)
     loaded = _load(opened, recordings, options or ReadOptions(), note)
     if port is None:
-        run, is_float = _engine(opened, engine), engine == "float"
-        return [_scores(opened, r, *_run_here(opened, r, run, is_float)) for r in loaded]
+        run = _engine(opened, engine)
+        return [_score(opened, r, delay, note, run=run, is_float=engine == "float") for r in loaded]
     if engine != "numpy":
-        raise P300EdgeError("a board runs its own C; give either --port or --engine")
+        raise P300EdgeError("a board runs its own C; give either --port or --engine (engine=)")
     from p300edge.firmware_bridge.connect import connect
     from p300edge.firmware_bridge.scoring import score_signal
 
     with connect(opened, port) as link:
         return [
-            _scores(opened, r, *score_signal(link, r.signal_uv, r.flashes.onset, r.gaps, progress))
+            _score(
+                *(opened, r, delay, note),
+                board=score_signal(link, r.signal_uv, r.flashes.onset + delay, r.gaps, progress),
+            )
             for r in loaded
         ]
+
+
+def _trigger_delay(front_end: FrontEnd, seconds: float) -> int:
+    check_trigger_delay(seconds)
+    if seconds and front_end.band_hz is None:
+        raise P300EdgeError(
+            "ready-made epochs cannot be cut again; leave out --trigger-delay (trigger_delay_s=)"
+        )
+    return front_end.samples_in(seconds)
 
 
 def _engine(bundle: Bundle, name: str) -> Engine:
@@ -108,22 +151,37 @@ def _load(
             yield recording
 
 
-def _run_here(
-    bundle: Bundle, recording: Recording, run: Engine, is_float: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The logits and the flag bits."""
+def _score(
+    bundle: Bundle,
+    recording: Recording,
+    delay: int,
+    note: Note,
+    *,
+    run: Engine | None = None,
+    is_float: bool = False,
+    board: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Scores:
+    """With the logits of `run`, or else the logits and flags of a `board`."""
     front_end, flashes = bundle.front_end, recording.flashes
-    levels = filter_signal(front_end, recording.signal_uv)
-    convert = front_end.to_float if is_float else front_end.to_int8
-    chunks = np.split(flashes.onset, range(_CHUNK, len(flashes), _CHUNK))
-    logits = np.concatenate([run(cut_epochs(front_end, levels, at, convert)) for at in chunks])
-    flags = epoch_flags(front_end, recording.signal_uv, levels, flashes.onset, recording.gaps)
-    return logits, flags
-
-
-def _scores(bundle: Bundle, recording: Recording, logits: np.ndarray, flags: np.ndarray) -> Scores:
-    flashes = recording.flashes
-    scale = bundle.int8_graph().scales[-1] if logits.dtype == np.int8 else 1.0
+    watched = watch_signal(front_end, recording.signal_uv, recording.gaps)
+    onsets = flashes.onset + delay
+    chunks = [slice(start, start + _CHUNK) for start in range(0, len(onsets), _CHUNK)]
+    if board is not None:
+        logits, flags = board
+    elif run is not None:
+        convert = front_end.to_float if is_float else front_end.to_int8
+        logits = np.concatenate([run(watched.epochs(onsets[at], convert)) for at in chunks])
+        flags = watched.flags(onsets)
+    evidence = [
+        spelled_evidence(
+            bundle, watched.epochs(onsets[at], front_end.to_int8), logits[at], flags[at]
+        )
+        for at in chunks
+    ]
+    bad = watched.bad_electrodes()
+    if often := [f"{name} ({share:.0%})" for name, share in bad.items() if share >= _OFTEN]:
+        note(f"in {recording.name} these electrodes were flat, railed or loose: {', '.join(often)}")
+    scale = 1.0 if is_float else bundle.int8_graph().scales[-1]
     return Scores(
         file=recording.name,
         onset=flashes.onset // (recording.epoch_samples or 1),
@@ -132,4 +190,6 @@ def _scores(bundle: Bundle, recording: Recording, logits: np.ndarray, flags: np.
         logit=logits,
         probability=bundle.calibration.probability(logits * np.float64(scale)),
         flag=tuple(flag_text(bits) for bits in flags.tolist()),
+        evidence=np.concatenate(evidence),
+        bad_electrodes=bad,
     )

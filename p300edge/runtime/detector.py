@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.channels import channel_columns
+from p300edge.runtime.clock import StreamClock, same_rate
 from p300edge.runtime.engines import open_engine
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.evidence import STEPS_PER_NAT, evidence_line
+from p300edge.runtime.evidence import flash_evidence
 from p300edge.runtime.flags import GAP, flag_text
 from p300edge.runtime.flash import Flash
-from p300edge.runtime.streaming.arguments import as_samples, as_seconds, as_timestamps, as_whole
-from p300edge.runtime.streaming.clock import Clock
+from p300edge.runtime.streaming.arguments import (
+    as_samples,
+    as_seconds,
+    as_timestamps,
+    as_whole,
+    check_trigger_delay,
+)
 from p300edge.runtime.streaming.epochs import BLOCK_ROWS, EpochBuffer
 from p300edge.runtime.streaming.markers import Marker, MarkerQueue
 from p300edge.runtime.streaming.plausibility import RateCheck, UnitCheck, wrong_rate
-from p300edge.runtime.streaming.timestamps import RATE_TOLERANCE
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -35,15 +40,20 @@ class Detector:
     A call that raises `P300EdgeError` has taken none of its samples. Use it from one thread.
 
     Args:
+        bundle: An int8 bundle that was made from a continuous recording.
         engine: numpy, c, onnx, tflite or tflm. The `c` engine runs a library from the bundle.
         channels: The names of the columns that `push` will get, if they are not just the model's.
         rate_hz: The source's nominal rate, to be checked against the model's.
-        trigger_delay_s: Added to every marker: how long after it the stimulus appears.
+        trigger_delay_s: Added to every marker, beside any delay that the bundle carries: how much
+            longer after it the stimulus appears than in the calibration. From -2 to 2.
         history_s: How long after its onset a marker may still come.
 
     Attributes:
-        channels, rate_hz: The model's.
+        channels, rate_hz, front_end: The model's.
         layout: Of the calibration's speller; empty if it had none.
+
+    Raises:
+        P300EdgeError: If the bundle cannot stream, or the source lacks its channels or rate.
     """
 
     def __init__(
@@ -56,17 +66,17 @@ class Detector:
         trigger_delay_s: float = 0.0,
         history_s: float = 30.0,
     ) -> None:
-        front_end = self._front_end = bundle.front_end
+        self._bundle = bundle
+        front_end = self.front_end = bundle.front_end
         self.channels, self.rate_hz, self.layout = (
             front_end.channels,
             front_end.rate_hz,
             bundle.layout,
         )
         _check_streams(bundle, engine)
-        if rate_hz is not None and not abs(rate_hz / self.rate_hz - 1) <= RATE_TOLERANCE:
+        if rate_hz is not None and not same_rate(rate_hz, self.rate_hz):
             raise wrong_rate(rate_hz, self.rate_hz)
-        if not abs(trigger_delay_s) <= 2:
-            raise P300EdgeError(f"the trigger delay is {trigger_delay_s}; give -2 to 2 seconds")
+        check_trigger_delay(trigger_delay_s)
         if not 0 <= history_s <= _MAX_HISTORY_S:
             raise P300EdgeError(f"history_s is {history_s}; give 0 to {_MAX_HISTORY_S:,} seconds")
         self._given = self.channels if channels is None else tuple(channels)
@@ -74,13 +84,20 @@ class Detector:
         self._delay_s, self._history = trigger_delay_s, round(history_s * self.rate_hz)
         self._engine = open_engine(bundle, engine)
         logit_scale = bundle.int8_graph().scales[-1]
-        self._evidence = evidence_line(bundle.calibration, logit_scale)
         self._probability = bundle.calibration.probability(np.arange(-128, 128) * logit_scale)
         self.reset()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], engine: str = "numpy", **options: Any) -> Detector:
-        """Opens a bundle's folder. The options are the class's."""
+        """Opens a bundle's folder, and makes its detector.
+
+        Args:
+            path: The folder that `p300edge export --int8` wrote.
+            engine, options: As for the class.
+
+        Raises:
+            P300EdgeError: As `Bundle.open` and the class do.
+        """
         return cls(Bundle.open(path), engine, **options)
 
     @property
@@ -88,21 +105,73 @@ class Detector:
         """How many samples have been pushed, which is the index of the next."""
         return self._buffer.count
 
+    @property
+    def bad_electrodes(self) -> dict[str, str]:
+        """The model's channels that are bad now, each with "flat", "railed" or "loose"."""
+        faults = zip(self.channels, self._buffer.electrodes().faults.tolist(), strict=True)
+        return {name: flag_text(fault) for name, fault in faults if fault}
+
+    @property
+    def trouble(self) -> str:
+        """Why the signal cannot be spelled from now, with the fix, in one line; or else empty."""
+        electrodes = self._buffer.electrodes()
+        if electrodes.wrong_scale:
+            return (
+                "most channels are far smaller or larger than in the calibration; "
+                "check the reference electrode, and that the samples are in microvolts"
+            )
+        if electrodes.too_few(electrodes.faults):
+            return f"too few channels are left; check {', '.join(self.bad_electrodes)}"
+        return ""
+
+    def lead_off(self, channels: Iterable[str]) -> None:
+        """Says which electrodes the amplifier reports as off, from the next sample on.
+
+        They are bad until a later call leaves them out.
+
+        Args:
+            channels: Their names, as the model or `channels=` has them. Those of the source that
+                the model does not read are ignored.
+
+        Raises:
+            P300EdgeError: If a name is unknown.
+        """
+        names = {channels} if isinstance(channels, str) else set(channels)
+        if unknown := names - {*self.channels, *self._given}:
+            raise P300EdgeError(
+                f"lead_off() got the channel {min(map(repr, unknown))}; "
+                f"choose from {', '.join(self._given)}"
+            )
+        given = self.channels if self._columns is None else [self._given[c] for c in self._columns]
+        off = [not names.isdisjoint(pair) for pair in zip(self.channels, given, strict=True)]
+        self._buffer.electrodes().lead_off(np.array(off))
+
     def reset(self) -> None:
         """Forgets all samples and markers, ready for a new stream."""
-        span = self._front_end.span
-        self._reach = self._history + span + BLOCK_ROWS
-        self._buffer = EpochBuffer(self._front_end, self._reach + BLOCK_ROWS)
-        self._clock = Clock(self.rate_hz, self._reach + BLOCK_ROWS, max(1, span // 2))
-        self._markers = MarkerQueue(span)
+        span, delay = self.front_end.span, self.front_end.delay_samples
+        reach = self._history + span + abs(delay) + BLOCK_ROWS
+        self._clock = StreamClock(self.rate_hz, reach, max(1, span // 2))
+        self._reach = reach + self._clock.patience
+        self._buffer = EpochBuffer(self.front_end, self._reach + BLOCK_ROWS)
+        self._markers = MarkerQueue(span + delay)
         self._timed: bool | None = None  # whether the stream has timestamps
-        self._unit_check: UnitCheck | None = UnitCheck(self._front_end)
+        self._unit_check: UnitCheck | None = UnitCheck(self.front_end)
         self._rate_check: RateCheck | None = RateCheck(self.rate_hz)
 
     def mark(
         self, sample: int | None = None, code: int | None = None, *, time: float | None = None
     ) -> None:
-        """Notes a stimulus, by its sample's index or by its time on the timestamps' clock."""
+        """Notes a stimulus, before or after its samples and in any order.
+
+        Args:
+            sample: Its sample's index, counted from the first one pushed.
+            code: Which row, column or item flashed. It comes back in the `Flash`.
+            time: In place of `sample`: its time in seconds, on the clock of the timestamps.
+
+        Raises:
+            P300EdgeError: Unless exactly one of `sample` and `time` is given, or if the time is on
+                another clock.
+        """
         code = None if code is None else as_whole(code, "code")
         oldest = max(0, self.n_samples - self._history)
         if sample is not None and time is None:
@@ -110,7 +179,7 @@ class Detector:
                 raise P300EdgeError(
                     f"a marker's sample is {sample}; count from 0, the first pushed"
                 )
-            delay = math.floor(self._delay_s * self.rate_hz + 0.5)
+            delay = self.front_end.samples_in(self._delay_s)
             self._markers.add_sample(int(sample) + delay, code, oldest)
         elif time is not None and sample is None:
             time = self._clock.steady(as_seconds(time)) + self._delay_s
@@ -123,11 +192,24 @@ class Detector:
     def gap(self) -> None:
         """Notes that samples were lost before the next one: as a packet counter shows, say."""
         self._buffer.gap()
+        self._clock.gap()
+        self._rate_check = self._rate_check and self._rate_check.after_gap()
 
     def push(self, chunk: ArrayLike, timestamps: ArrayLike | None = None) -> list[Flash]:
-        """Takes microvolts (n_samples, channels), and perhaps each sample's time in seconds.
+        """Takes the next samples.
 
-        Returns the flashes whose epochs are now complete.
+        Args:
+            chunk: Unfiltered EEG in microvolts, (n_samples, n_channels), of any length. NaN stands
+                for a value that did not arrive.
+            timestamps: Each sample's time in seconds, (n_samples,). Give them with every push of a
+                stream, or with none.
+
+        Returns:
+            The flashes whose epochs are now complete, by onset.
+
+        Raises:
+            P300EdgeError: If the shape is wrong, or the start of the stream is in another unit or
+                at another rate.
         """
         signal_uv, times = self._accept(chunk, timestamps)
         flashes = self._due()
@@ -139,9 +221,25 @@ class Detector:
         return flashes
 
     def flush(self) -> list[Flash]:
-        """At the end of a stream: scores every waiting marker on the samples that have come."""
+        """At the end of a stream: scores every waiting marker on the samples that have come.
+
+        Returns:
+            Their flashes, flagged "truncated" where the epoch is not complete.
+        """
         self._place_markers(ending=True)
         return self._score(self._markers.take(math.inf))
+
+    def logits_at(self, onsets: ArrayLike) -> np.ndarray:
+        """Scores epochs of the recent past, as a search for the delay does. It changes nothing.
+
+        Args:
+            onsets: One or more samples, (n,), in the sense of `Flash.onset`.
+
+        Returns:
+            int8 (n,). What has not come, or is older than `history_s`, counts as zeros.
+        """
+        markers = (Marker(onset, 0, None, 0) for onset in np.asarray(onsets).tolist())
+        return self._engine(np.array([self._cut(marker)[0] for marker in markers]))
 
     def _accept(
         self, chunk: ArrayLike, timestamps: ArrayLike | None
@@ -168,18 +266,22 @@ class Detector:
 
     def _place_markers(self, *, ending: bool) -> None:
         if self._markers.has_times:
-            count = self._buffer.count
-            self._markers.place(self._clock, max(0, count - self._reach), count, ending=ending)
+            oldest = max(0, self._buffer.count - self._reach)
+            self._markers.place(self._clock, oldest, self._clock.settled, ending=ending)
 
     def _due(self) -> list[Flash]:
         self._place_markers(ending=False)
-        return self._score(self._markers.take(self._buffer.count))
+        # A flash waits while the clock cannot yet tell a loss within its epoch from a delay.
+        count = self._clock.settled if self._timed else self._buffer.count
+        return self._score(self._markers.take(count))
 
     def _score(self, markers: list[Marker]) -> list[Flash]:
         if not markers:
             return []
-        epochs, flags = zip(*map(self._cut, markers), strict=True)
-        logits = self._engine(np.array(epochs)).tolist()
+        epochs, flags = map(np.array, zip(*map(self._cut, markers), strict=True))
+        logits = self._engine(epochs)
+        evidence = flash_evidence(self._bundle, epochs, logits, flags)
+        results = zip(markers, logits.tolist(), flags.tolist(), evidence.tolist(), strict=True)
         return [
             Flash(
                 onset=int(marker.at),
@@ -187,13 +289,15 @@ class Detector:
                 logit=logit,
                 probability=float(self._probability[logit + 128]),
                 flag=flag_text(bits),
-                evidence=self._evidence(logit) / STEPS_PER_NAT,
+                evidence=nats,
+                weighed=self.front_end.safeguarded,
             )
-            for marker, logit, bits in zip(markers, logits, flags, strict=True)
+            for marker, logit, bits, nats in results
         ]
 
     def _cut(self, marker: Marker) -> tuple[np.ndarray, int]:
-        onset, oldest = int(marker.at), max(marker.oldest, self._buffer.count - self._reach)
+        onset = int(marker.at) + self.front_end.delay_samples
+        oldest = max(marker.oldest, self._buffer.count - self._reach)
         epoch, flags = self._buffer.cut(onset, oldest)
         start, stop = self._buffer.held(onset, oldest)
         if self._timed and start < stop and self._clock.has_gap(start, stop):

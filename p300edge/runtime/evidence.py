@@ -9,7 +9,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.calibration import Calibration
+from p300edge.runtime.flags import ARTEFACT, WEIGHED
+from p300edge.runtime.frontend import SEVERITIES, WEIGHT_BITS, FrontEnd
 
 STEPS_PER_NAT = 256
 EVIDENCE_LIMIT = 32 * STEPS_PER_NAT  # of one flash
@@ -40,6 +45,51 @@ def evidence_line(calibration: Calibration, logit_scale: float) -> EvidenceLine:
         fixed(calibration.slope * logit_scale, 2**22),
         fixed(calibration.offset - calibration.prior_log_odds, 2**28),
     )
+
+
+def severities(front_end: FrontEnd, epochs: np.ndarray) -> np.ndarray:
+    """int8 epochs (n, channels, samples) -> the share of each that is clipped, in whole eighths."""
+    low, high = front_end.to_int8(np.array([[-(2**15)], [2**15 - 1]]))[:, :, None]
+    clipped = np.count_nonzero((epochs == low) | (epochs == high), axis=(1, 2))
+    return np.asarray(np.minimum(clipped * SEVERITIES // epochs[0].size, SEVERITIES - 1))
+
+
+def flash_weights(front_end: FrontEnd, epochs: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """Q8 (n,): the share of its evidence that each flash keeps. Only an artefact lowers it."""
+    weights, doubtful = np.full(len(epochs), 1 << WEIGHT_BITS), flags & ARTEFACT != 0
+    if front_end.artefact_weights is not None and doubtful.any():
+        weights[doubtful] = front_end.artefact_weights[severities(front_end, epochs[doubtful])]
+    return weights
+
+
+def flash_evidence(
+    bundle: Bundle, epochs: np.ndarray, logits: np.ndarray, flags: np.ndarray
+) -> np.ndarray:
+    """Each flash's `Flash.evidence` in nats, from its int8 epoch, its logit and its flag bits.
+
+    The logits are int8, or the float engine's real ones.
+    """
+    calibration, weights = bundle.calibration, flash_weights(bundle.front_end, epochs, flags)
+    if logits.dtype.kind == "f":
+        nats = calibration.slope * logits + calibration.offset - calibration.prior_log_odds
+        return np.asarray(nats * weights / 2**WEIGHT_BITS)
+    line = evidence_line(calibration, bundle.int8_graph().scales[-1])
+    steps = np.array([line(logit) for logit in logits.tolist()], np.int64)
+    steps = (steps * weights + (1 << WEIGHT_BITS - 1)) >> WEIGHT_BITS
+    return np.asarray(steps.clip(-EVIDENCE_LIMIT, EVIDENCE_LIMIT) / STEPS_PER_NAT)
+
+
+def counted(front_end: FrontEnd, flags: np.ndarray) -> np.ndarray:
+    """Which flashes a default `Speller` takes, by their flag bits."""
+    return np.asarray(flags & ~np.uint8(WEIGHED * front_end.safeguarded) == 0)
+
+
+def spelled_evidence(
+    bundle: Bundle, epochs: np.ndarray, logits: np.ndarray, flags: np.ndarray
+) -> np.ndarray:
+    """`flash_evidence` where a default `Speller` takes it, and else 0."""
+    evidence = flash_evidence(bundle, epochs, logits, flags)
+    return np.where(counted(bundle.front_end, flags), evidence, 0.0)
 
 
 def prior_scores(probabilities: Sequence[float]) -> list[int]:

@@ -11,14 +11,16 @@ import numpy as np
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import LEVELS_PER_SIGMA, FrontEnd
 
-NAMES = ("gap", "railed", "flat", "artefact", "late", "truncated")
-GAP, RAILED, FLAT, ARTEFACT, LATE, TRUNCATED = (1 << bit for bit in range(len(NAMES)))
+NAMES = ("gap", "railed", "flat", "artefact", "late", "truncated", "loose", "too-few-channels")
+GAP, RAILED, FLAT, ARTEFACT, LATE, TRUNCATED, LOOSE, TOO_FEW_CHANNELS = (
+    1 << bit for bit in range(len(NAMES))
+)
+WEIGHED = RAILED | FLAT | ARTEFACT | LOOSE  # what a safeguarded detector's evidence allows for
 
 ARTEFACT_LEVEL = 8 * LEVELS_PER_SIGMA
 QUIET_LEVEL = LEVELS_PER_SIGMA // 64  # twice the filter's own rounding
 RAIL_COUNTS = 2**17  # 512 uV; the narrowest common range is the Muse's 1,000 uV
 CLIPPED_RUN = 2
-_BLOCK_VALUES = 2**18
 
 
 def flag_text(flags: int) -> str:
@@ -41,11 +43,6 @@ def stuck_run(rate_hz: float) -> int:
     return max(12, round(rate_hz / 10))
 
 
-def missing_rows(signal_uv: np.ndarray) -> np.ndarray:
-    """Which samples have NaN or infinity in any channel. They count as gaps."""
-    return np.logical_not(np.isfinite(signal_uv).all(axis=1))
-
-
 class Monitor:
     """Flags the samples of a stream. The flags do not depend on how the stream is chunked.
 
@@ -59,10 +56,14 @@ class Monitor:
         self._previous = np.zeros((1, len(front_end.channels)), np.int32)
         self._run = np.zeros(len(front_end.channels), np.int32)
 
-    def __call__(self, counts: np.ndarray, levels: np.ndarray, restart: np.ndarray) -> np.ndarray:
-        """Counts and levels (n, channels), n > 0 -> uint8 (n,) of RAILED, FLAT and ARTEFACT.
+    def __call__(
+        self, counts: np.ndarray, levels: np.ndarray, restart: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Counts and levels (n, channels), n > 0 -> two uint8 arrays of that shape.
 
-        No channel is still in a row where `restart` is true: one with a missing value, say.
+        The first has every flag that each value raises, of RAILED, FLAT and ARTEFACT. The second
+        has RAILED or FLAT where a channel is stuck. No channel is still in a row where `restart`
+        is true: one with a missing value, say.
         """
         size = np.abs(levels, dtype=np.int32)
         repeats = counts == np.concatenate([self._previous, counts[:-1]])
@@ -71,14 +72,13 @@ class Monitor:
         run = row - np.maximum.accumulate(np.where(still, -1 - self._run, row))
         self._previous, self._run = counts[-1:], np.minimum(run[-1], self._stuck_run)
 
-        large, stuck = size >= ARTEFACT_LEVEL, run >= self._stuck_run
-        flags = large.any(axis=1) * np.uint8(ARTEFACT)
-        held = stuck | large & (run >= CLIPPED_RUN)
-        if held.any():
+        large = size >= ARTEFACT_LEVEL
+        flags, stuck = large * np.uint8(ARTEFACT), np.zeros(counts.shape, np.uint8)
+        if run.max() >= CLIPPED_RUN:
             far = np.abs(counts) >= RAIL_COUNTS
-            flags |= (held & far).any(axis=1) * np.uint8(RAILED)
-            flags |= (stuck & ~far).any(axis=1) * np.uint8(FLAT)
-        return flags
+            stuck = (run >= self._stuck_run) * np.where(far, np.uint8(RAILED), np.uint8(FLAT))
+            flags |= stuck | (large & far & (run >= CLIPPED_RUN)) * np.uint8(RAILED)
+        return flags, stuck
 
 
 def epoch_flags(
@@ -88,26 +88,8 @@ def epoch_flags(
     onsets: np.ndarray,
     gaps: np.ndarray,
 ) -> np.ndarray:
-    """The flags of every flash of a whole recording: uint8 (n,).
+    """The flags of every flash of a whole recording: uint8 (n,). `watch_signal` replaces it."""
+    import importlib
 
-    `levels` is the filtered `signal_uv`, and `gaps` lists the samples that follow a gap in time.
-    """
-    samples = np.empty(len(signal_uv), np.uint8)
-    monitor, previous = Monitor(front_end), None
-    rows = max(1, _BLOCK_VALUES // len(front_end.channels))
-    for start in range(0, len(signal_uv), rows):
-        block = slice(start, start + rows)
-        counts = front_end.to_counts(signal_uv[block], previous)
-        previous = counts[-1]
-        restart = missing = missing_rows(signal_uv[block])
-        if front_end.band_hz is None:  # ready-made epochs, each unrelated to the one before
-            restart = missing | ((start + np.arange(len(counts))) % front_end.samples == 0)
-        samples[block] = monitor(counts, levels[block], restart) | missing * np.uint8(GAP)
-    samples[gaps] |= GAP
-
-    ends = onsets + front_end.span
-    flags = (ends > len(samples)) * np.uint8(TRUNCATED)
-    for flag in (GAP, RAILED, FLAT, ARTEFACT):
-        at = np.flatnonzero(samples & flag)
-        flags[np.searchsorted(at, onsets) < np.searchsorted(at, ends)] |= flag
-    return flags
+    filtering = importlib.import_module("p300edge.train.frontend.filtering")
+    return np.asarray(filtering.watch_signal(front_end, signal_uv, gaps).flags(onsets))

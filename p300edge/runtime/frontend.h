@@ -28,6 +28,13 @@
 #define P300EDGE_FILTER_INLINE static inline
 #endif
 
+/* Before a short loop over the channels. */
+#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__))
+#define P300EDGE_EACH_CHANNEL _Pragma("GCC unroll 8")
+#else
+#define P300EDGE_EACH_CHANNEL
+#endif
+
 P300EDGE_FILTER_INLINE int32_t p300edge_clamp(int32_t x, int bits)
 {
     const int32_t sign = x >> 31;
@@ -70,36 +77,44 @@ P300EDGE_FILTER_INLINE int64_t p300edge_multiply_add(int64_t total, int32_t a, i
 #endif
 }
 
-/* Puts the filter at rest on the first sample of a stream. */
-P300EDGE_FILTER_INLINE void p300edge_filter_start(const int32_t *counts, volatile int32_t *state,
-                                                  int channels, int sections)
+/* Puts one channel's filter at rest on its last count. Volatile, or this may call memset. */
+P300EDGE_FILTER_INLINE void p300edge_filter_settle(volatile int32_t *state, int sections)
 {
-    for (int c = 0; c < channels; c++) { /* volatile, or this may become a call of memset */
-        *state++ = sections ? P300EDGE_CLAMP(counts[c], 30) : 0;
-        *state++ = 0;
-        for (int s = 0; s < sections; s++) {
-            *state++ = 0;
-            *state++ = 0;
-            *state++ = INT32_MIN; /* one half */
-        }
+    *++state = 0;
+    for (int s = 0; s < sections; s++) {
+        *++state = 0;
+        *++state = 0;
+        *++state = INT32_MIN; /* one half */
     }
 }
 
-/* Filters one sample of every channel, from counts to levels. `mean_weight` is 2^24 / channels for
- * a common average reference, or else 0. `coefficients` holds b0, -a1 and -a2 of each section in
- * Q30; with b0 and a2 within +-1, as in any stable filter of ours, no sum can overflow. */
+/* Puts the filter at rest on the first sample of a stream. */
+P300EDGE_FILTER_INLINE void p300edge_filter_start(const int32_t *counts, int32_t *state,
+                                                  int channels, int sections)
+{
+    for (int c = 0; c < channels; c++, state += P300EDGE_FILTER_WORDS(sections)) {
+        state[0] = sections ? P300EDGE_CLAMP(counts[c], 30) : 0;
+        p300edge_filter_settle(state, sections);
+    }
+}
+
+/* Filters one sample of every channel, from counts to levels. `shares` holds each channel's part in
+ * a common average reference, in Q24, or is null. `coefficients` holds b0, -a1 and -a2 of each
+ * section in Q30; with b0 and a2 within +-1, as in any stable filter of ours, no sum overflows. */
 P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_t *levels,
                                                    int32_t *state, int channels,
-                                                   int32_t mean_weight, const int32_t *gain,
+                                                   const int32_t *shares, const int32_t *gain,
                                                    int sections, const int32_t *coefficients)
 {
     const int words = P300EDGE_FILTER_WORDS(sections);
     int32_t mean = 0;
-    if (mean_weight) {
+    if (shares) {
         int64_t sum = 0;
-        for (int c = 0; c < channels; c++) sum += P300EDGE_CLAMP(counts[c], 30) - state[c * words];
-        const int64_t low = p300edge_multiply_add(0, (int32_t)(sum & 0xFFFFFF), mean_weight);
-        mean = (int32_t)(sum >> 24) * mean_weight + (int32_t)(low >> 24);
+        for (int c = 0; c < channels; c++) {
+            const int32_t step = P300EDGE_CLAMP(counts[c], 30) - state[c * words];
+            sum = p300edge_multiply_add(sum, step, shares[c]);
+        }
+        mean = (int32_t)(sum >> 24);
     }
     for (int c = 0; c < channels; c++, state += words) {
         const int32_t count = P300EDGE_CLAMP(counts[c], 30);
@@ -130,16 +145,6 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
         }
         levels[c] = (int16_t)P300EDGE_CLAMP(x, 16);
     }
-}
-
-/* Both of the above, for sizes known only at run time. `first` marks a stream's first sample. */
-static inline void p300edge_filter(const int32_t *counts, int16_t *levels, int32_t *state,
-                                   int first, int channels, int common_average,
-                                   const int32_t *gain, int sections, const int32_t *coefficients)
-{
-    if (first) p300edge_filter_start(counts, state, channels, sections);
-    p300edge_filter_sample(counts, levels, state, channels,
-                           common_average ? (1 << 24) / channels : 0, gain, sections, coefficients);
 }
 
 /* From one channel's level to the model's int8 input. */

@@ -29,6 +29,8 @@ MAX_DELAY_S = 0.5
 _INPUT_LIMIT = 2**27
 _STATE_LIMIT = 2**28
 _LEVEL_LIMIT = 2**15
+# x1, x2, y1, y2 and the remainder, which starts at one half so that rounding has no bias.
+_AT_REST: tuple[int, ...] = (0, 0, 0, 0, 2**31)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,15 +132,22 @@ class Filter:
     exactly: an electrode's offset never uses up range, and the filter starts at rest on the first
     sample. Each biquad is in direct form I and carries the remainder of its rounding into the next
     sample, without which poles this close to 1 would amplify the rounding past an int8 step.
+
+    Attributes:
+        shares: int32 (channels,), Q24: each channel's part in a common average, if there is one.
     """
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
         self._sections = front_end.sections.tolist()
         self._previous: np.ndarray | None = None
-        # x1, x2, y1, y2 and the remainder, which starts at one half so that rounding has no bias.
-        at_rest: tuple[int, ...] = (0, 0, 0, 0, 2**31)
-        self._state = [[at_rest for _ in self._sections] for _ in front_end.channels]
+        self._state = [[_AT_REST for _ in self._sections] for _ in front_end.channels]
+        self.shares = equal_shares(len(front_end.channels))
+
+    def settle(self, channels: np.ndarray) -> None:
+        """Puts the channels with these indices at rest on their last counts."""
+        for channel in channels:
+            self._state[channel] = [_AT_REST for _ in self._sections]
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         """int32 counts (n, channels) -> int16 levels."""
@@ -148,7 +157,7 @@ class Filter:
             before = x[:1] if self._previous is None else self._previous
             x, self._previous = x - np.concatenate([before, x[:-1]]), x[-1:]
         if front_end.common_average:
-            x = x - (x.sum(axis=1, keepdims=True) * (2**GAIN_BITS // x.shape[1]) >> GAIN_BITS)
+            x = x - (x @ self.shares >> GAIN_BITS)[:, None]
         x = _clamp((x * front_end.gain + (1 << GAIN_BITS - 1)) >> GAIN_BITS, _INPUT_LIMIT)
         if self._sections:
             columns = zip(x.T.tolist(), self._state, strict=True)
@@ -169,6 +178,11 @@ class Filter:
                 values[i] = y
             state[section] = x1, x2, y1, y2, remainder
         return values
+
+
+def equal_shares(channels: int) -> np.ndarray:
+    """A filter's `shares` while every electrode is good."""
+    return np.full(channels, 2**GAIN_BITS // channels, np.int32)
 
 
 def _clamp(x: np.ndarray, limit: int) -> np.ndarray:

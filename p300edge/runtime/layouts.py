@@ -14,7 +14,15 @@ AnyLayout = Mapping[str, Iterable[int]] | Iterable[tuple[str, Iterable[int]]]
 def matrix_layout(rows: Sequence[Sequence[str]], *, columns_first: bool = False) -> Layout:
     """A row/column speller. Codes count from 1: the rows from the top, then the columns.
 
-    Each row is a string of one-letter symbols, or a list of longer ones.
+    Args:
+        rows: Each is a string of one-letter symbols, or a list of longer ones.
+        columns_first: Count the columns from the left, and then the rows.
+
+    Returns:
+        For each symbol, the symbol and the codes of its row and its column.
+
+    Raises:
+        P300EdgeError: If there are fewer than two symbols, or `rows` is one string.
     """
     if isinstance(rows, str):
         raise P300EdgeError(f"give the matrix as a list of rows, not as the one string {rows!r}")
@@ -28,7 +36,17 @@ def matrix_layout(rows: Sequence[Sequence[str]], *, columns_first: bool = False)
 
 
 def item_layout(symbols: Sequence[str]) -> Layout:
-    """A speller that flashes one symbol at a time. Codes count from 1."""
+    """A speller that flashes one symbol at a time. Codes count from 1.
+
+    Args:
+        symbols: In the order of their codes.
+
+    Returns:
+        For each symbol, the symbol and its one code.
+
+    Raises:
+        P300EdgeError: If there are fewer than two symbols.
+    """
     return checked_layout((symbol, (code,)) for code, symbol in enumerate(symbols, 1))
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from p300edge.runtime import evidence
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.flags import flag_bits
+from p300edge.runtime.flags import TOO_FEW_CHANNELS, WEIGHED, flag_bits
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.layouts import AnyLayout, checked_layout
+
+# Why a selection gave no symbol. The firmware sends the index.
+REASONS = ("", "unsure", "idle", "every flash was flagged", "too few channels")
+_, UNSURE, IDLE, ALL_FLAGGED, NO_CHANNELS = REASONS
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,15 @@ class Decision:
         best: The likeliest symbol, even when that is not enough for a decision.
         probability: The posterior of `best`.
         flashes: How many it took, flagged ones included.
+        reason: Why there is no symbol: "unsure", "idle", "every flash was flagged" or "too few
+            channels". Empty if there is one.
     """
 
     symbol: str | None
     best: str
     probability: float
     flashes: int
+    reason: str = field(default="", compare=False)
 
 
 class Speller:
@@ -45,11 +52,15 @@ class Speller:
         idle: The prior probability that the wearer is attending to no symbol.
         pause_samples: If given, selections are told apart by pauses between onsets that are longer
             than this, and not by counting. A lost marker then spoils no later selection.
-        accept: The flags that a flash may have and still count as evidence: "artefact+flat", say.
+        accept: The flags that a flash may have and still count as evidence, beside those that its
+            evidence already allows for: "gap+late", say.
 
     Attributes:
         repetitions, confidence_ppm, pause_samples, accepted, prior_scores: The settings in the
             integers that firmware takes, for reading only.
+
+    Raises:
+        P300EdgeError: If a setting is out of range, or two symbols always flash together.
     """
 
     def __init__(
@@ -85,13 +96,18 @@ class Speller:
 
     def _start(self) -> None:
         self._sums = [0] * (len(self.layout) + 1)
-        self._flashes = self._used = self._last_onset = 0
+        self._flashes = self._used = self._blind = self._last_onset = 0
         self._decided = False
 
     def set_prior(self, prior: Mapping[str, float] | None) -> None:
         """Weighs the symbols, from now until the next call: by a language model, for example.
 
-        The weights may have any sum. A symbol that is left out, or has 0, is never chosen.
+        Args:
+            prior: A weight for each symbol, with any sum; None makes them equal. A symbol that is
+                left out, or has 0, is never chosen.
+
+        Raises:
+            P300EdgeError: If a symbol is not in the layout, or no weight is above 0.
         """
         symbols = [symbol for symbol, _ in self.layout]
         if prior is None:
@@ -108,7 +124,14 @@ class Speller:
         )
 
     def add(self, flash: Flash) -> Decision | None:
-        """Takes the next flash. One whose code is not in the layout is ignored."""
+        """Takes the next flash.
+
+        Args:
+            flash: From a `Detector`. It is ignored if its code is not in the layout.
+
+        Returns:
+            The selection's decision, at the one flash that brings it, and else None.
+        """
         if flash.code not in self._shown:
             return None
         ended = None
@@ -123,7 +146,11 @@ class Speller:
         return ended or decision  # never both, since a decision takes two flashes or more
 
     def finish(self) -> Decision | None:
-        """Ends the selection. Returns its decision, unless it has had one or has no flash."""
+        """Ends the selection, so that the next flash starts another.
+
+        Returns:
+            Its decision; None if it has had one, or has no flash.
+        """
         decision = self._decision() if self._flashes and not self._decided else None
         self._start()
         return decision
@@ -135,7 +162,9 @@ class Speller:
         return [weight / total for weight in weights[:-1]]
 
     def _weigh(self, flash: Flash) -> Decision | None:
-        if not flag_bits(flash.flag) & ~self.accepted:
+        doubts = flag_bits(flash.flag) & ~(self.accepted | WEIGHED * flash.weighed)
+        self._blind += bool(doubts & TOO_FEW_CHANNELS)
+        if not doubts:
             self._used += 1
             for index in self._shown[flash.code]:
                 self._sums[index] += round(flash.evidence * evidence.STEPS_PER_NAT)
@@ -157,12 +186,20 @@ class Speller:
         best = scores.index(max(scores[:-1]))
         alone = sum(score >= scores[best] for score in scores) == 1
         confident = evidence.is_confident(sum(weights) - weights[best], self.confidence_ppm)
+        blind = self._blind > self._used  # then only a confidence can vouch for a symbol
+        if self._used and alone and confident and (self.confidence_ppm or not blind):
+            reason = ""
+        elif blind or not self._used:
+            reason = NO_CHANNELS if blind else ALL_FLAGGED
+        else:
+            reason = IDLE if scores[-1] >= scores[best] else UNSURE
         symbol = self.layout[best][0]
         return Decision(
-            symbol=symbol if self._used and alone and confident else None,
+            symbol=None if reason else symbol,
             best=symbol,
             probability=weights[best] / sum(weights),
             flashes=self._flashes,
+            reason=reason,
         )
 
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from p300edge.data.read import read_recordings
-from p300edge.runtime import flags
 from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.flags import epoch_flags, flag_bits, flag_text
+from p300edge.runtime.flags import flag_bits, flag_text
 from p300edge.train.frontend.design import design_front_end
-from p300edge.train.frontend.filtering import filter_signal
+from p300edge.train.frontend.filtering import watch_signal
 from tests.streams import short_recording
 
 RECORDING = short_recording()
@@ -18,8 +17,7 @@ START, STOP, SPAN = 1000, 1100, 200
 
 def flags_of(signal_uv, calibration=RECORDING, onsets=ONSETS, gaps=()):
     front_end = design_front_end([calibration])
-    levels = filter_signal(front_end, signal_uv)
-    bits = epoch_flags(front_end, signal_uv, levels, onsets, np.array(gaps, int))
+    bits = watch_signal(front_end, signal_uv, gaps).flags(onsets)
     return np.array([flag_text(value) for value in bits.tolist()])
 
 
@@ -82,14 +80,6 @@ def test_gaps_and_the_end_flag_exactly_the_epochs_that_reach_them():
     onsets = np.array([300, 301, 500, 501, end, end + 1])
     found = flags_of(RECORDING.signal_uv, onsets=onsets, gaps=[500])
     assert found.tolist() == ["", "gap", "gap", "", "", "truncated"]
-
-
-def test_the_size_of_the_blocks_changes_nothing(monkeypatch):
-    signal_uv = with_fault(0)
-    signal_uv[2000:2040, 1] = np.nan
-    expected = flags_of(signal_uv)
-    monkeypatch.setattr(flags, "_BLOCK_VALUES", 8 * 7)
-    assert (flags_of(signal_uv) == expected).all()
 
 
 def test_a_flat_ready_made_epoch_does_not_flag_the_next():

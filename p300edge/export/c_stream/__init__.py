@@ -5,26 +5,33 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from p300edge.runtime import evidence, flags
-from p300edge.runtime.frontend import COUNT_LIMIT, FrontEnd
+from p300edge.runtime import electrodes, evidence, flags, frontend
+from p300edge.runtime.clock import RATE_TOLERANCE
+from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.layouts import MAX_SYMBOLS
 
 _SLACK_S = 0.25
+_FAR_S = 30
+_RATE_SECONDS, _PACKET_S = 16, 0.1
 
 
 def write_stream(c_folder: Path, front_end: FrontEnd, prefix: str) -> None:
     """Writes the sources beside the model's. They depend on the rate, never on the wearer."""
+    rate_hz = front_end.rate_hz
     values: dict[str, int | str] = {
-        "SLACK_SAMPLES": max(1, round(_SLACK_S * front_end.rate_hz)),
-        "COUNT_LIMIT": COUNT_LIMIT,
-        "RAIL_COUNTS": flags.RAIL_COUNTS,
-        "ARTEFACT_LEVEL": flags.ARTEFACT_LEVEL,
-        "QUIET_LEVEL": flags.QUIET_LEVEL,
-        "CLIPPED_RUN": flags.CLIPPED_RUN,
-        "STUCK_RUN": flags.stuck_run(front_end.rate_hz),
-        "EVIDENCE_LIMIT": evidence.EVIDENCE_LIMIT,
-        "IMPOSSIBLE": evidence.IMPOSSIBLE,
-        "MAX_FLASHES": evidence.MAX_FLASHES,
+        name: value
+        for module in (frontend, flags, electrodes, evidence)
+        for name, value in vars(module).items()
+        if name.isupper() and isinstance(value, int)
+    }
+    values |= {
+        "SLACK_SAMPLES": max(1, round(_SLACK_S * rate_hz)),
+        "STUCK_RUN": flags.stuck_run(rate_hz),
+        "LOOK_STRIDE": electrodes.look_stride(rate_hz),
+        "FAR_S": _FAR_S,
+        "FAR_SAMPLES": round(_FAR_S * rate_hz),
+        "RATE_SECONDS": _RATE_SECONDS,
+        "RATE_SURPLUS": round(1000 * rate_hz * (RATE_TOLERANCE * _RATE_SECONDS + _PACKET_S)),
         "MAX_SYMBOLS": MAX_SYMBOLS,
     }
     for source in Path(__file__).parent.glob("*.[ch]"):

@@ -29,7 +29,7 @@ static void p300_start_selection(p300_speller *speller)
 {
     volatile int32_t *sums = speller->sums; /* so that the compiler calls no memset */
     for (int s = 0; s < speller->rules->symbols; s++) sums[s] = 0;
-    speller->flashes = speller->used = 0;
+    speller->flashes = speller->used = speller->blind = 0;
     speller->decided = 0;
 }
 
@@ -114,7 +114,8 @@ static int p300_decide(const p300_speller *speller, int final_one, p300_decision
         leaders += score >= best_score;
     }
     const uint32_t weight = p300_weight(top - best_score);
-    const int chosen = speller->used && leaders == 1 &&
+    const int blind = speller->blind > speller->used; /* then only a confidence can vouch */
+    const int chosen = speller->used && leaders == 1 && (confidence || !blind) &&
                        p300_times(total - weight, confidence) <=
                            p300_times(1u << 30, P300_MILLION - confidence);
     if (!chosen && !final_one) return 0;
@@ -122,6 +123,11 @@ static int p300_decide(const p300_speller *speller, int final_one, p300_decision
     decision->best = (uint16_t)best;
     decision->flashes = speller->flashes;
     decision->chosen = (uint8_t)chosen;
+    decision->reason = chosen               ? 0
+                       : blind              ? P300_NO_CHANNELS
+                       : !speller->used     ? P300_ALL_FLAGGED
+                       : idle >= best_score ? P300_IDLE
+                                            : P300_UNSURE;
     return 1;
 }
 
@@ -136,7 +142,9 @@ static int p300_weigh(p300_speller *speller, const p300_flash *flash, p300_decis
 {
     const p300_speller_rules *rules = speller->rules;
     const int last = speller->flashes == speller->max_flashes;
-    if (!(flash->flags & ~rules->accept)) {
+    const int doubts = flash->flags & ~(rules->accept | (flash->weighed == 1 ? P300_WEIGHED : 0));
+    if (doubts & P300_TOO_FEW_CHANNELS) speller->blind++;
+    if (!doubts) {
         const int32_t limit = P300_EVIDENCE_LIMIT, given = flash->evidence;
         const int32_t evidence = given > limit ? limit : given < -limit ? -limit : given;
         const uint16_t *codes = rules->codes;

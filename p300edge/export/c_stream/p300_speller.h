@@ -27,15 +27,25 @@ typedef struct {
      * for a wearer who attends to no symbol. The values may change between calls. NULL makes the
      * symbols equally likely and the wearer attentive. */
     const int32_t *prior;
-    /* The flags that a flash may have and still count as evidence. */
+    /* The flags that a flash may have and still count as evidence, beside P300_WEIGHED if it is
+     * `weighed`. */
     uint8_t accept;
 } p300_speller_rules;
+
+/* Why a selection gave no symbol. */
+enum {
+    P300_UNSURE = 1,  /* a tie, or no symbol reached the confidence */
+    P300_IDLE,        /* most likely the wearer attended to none */
+    P300_ALL_FLAGGED, /* no flash counted */
+    P300_NO_CHANNELS  /* more flashes had P300_TOO_FEW_CHANNELS than counted */
+};
 
 typedef struct {
     uint32_t probability_ppm; /* the posterior of `best`, rounded down */
     uint16_t best;            /* the likeliest symbol's index */
     uint16_t flashes;         /* how many it took, flagged ones included */
     uint8_t chosen;           /* 0 for "no decision" */
+    uint8_t reason;           /* 0 if chosen */
 } p300_decision;
 
 /* The fields are private. */
@@ -43,7 +53,7 @@ typedef struct {
     const p300_speller_rules *rules;
     int32_t *sums;
     uint32_t last_onset;
-    uint16_t distinct_codes, max_flashes, flashes, used;
+    uint16_t distinct_codes, max_flashes, flashes, used, blind;
     uint8_t decided;
 } p300_speller;
 

@@ -1,18 +1,20 @@
-/* The ring buffer, the marker queue and the flags. See p300_stream.h. */
+/* The ring buffer, the marker queue and the check of the rate. See p300_stream.h. */
 #include "p300_stream.h"
+
+#include "p300_electrodes.h"
 
 #if P300_MARKERS < 1 || (P300_MARKERS & (P300_MARKERS - 1)) || P300_SLACK_SAMPLES < 0
 #error "P300_MARKERS must be a power of two, and P300_SLACK_SAMPLES at least 0"
 #endif
 
-/* From p300edge/runtime/flags.py, which explains them. */
 enum {
     P300_COUNT_LIMIT = @COUNT_LIMIT@,
-    P300_RAIL_COUNTS = @RAIL_COUNTS@,
-    P300_ARTEFACT_LEVEL = @ARTEFACT_LEVEL@,
-    P300_QUIET_LEVEL = @QUIET_LEVEL@,
-    P300_CLIPPED_RUN = @CLIPPED_RUN@,
-    P300_STUCK_RUN = @STUCK_RUN@
+    P300_FAR_SAMPLES = @FAR_SAMPLES@,
+    P300_SEVERITIES = @SEVERITIES@,
+    P300_WEIGHT_BITS = @WEIGHT_BITS@,
+    /* Over this long the samples may stray by the host's tolerance, and by 0.1 s of packets. */
+    P300_RATE_SECONDS = @RATE_SECONDS@,
+    P300_RATE_SURPLUS = @RATE_SURPLUS@
 };
 
 /* Keeps memory accesses on their side of it. Each shared word has one writer, so no more is needed.
@@ -22,7 +24,7 @@ enum {
 #if defined(__GNUC__) || defined(__clang__)
 #define P300_FENCE() __atomic_thread_fence(__ATOMIC_ACQ_REL)
 #else
-static void p300_nothing(void) {}
+P300_IN_RAM static void p300_nothing(void) {}
 #define P300_FENCE() do { void (*volatile opaque)(void) = p300_nothing; opaque(); } while (0)
 #endif
 #endif
@@ -40,15 +42,10 @@ enum { P300_ROW_UNITS = P300_CHANNELS / sizeof(p300_unit) };
 #define P300_SLOT(index) ((index) & (P300_MARKERS - 1u))
 
 /* How far sample `a` comes after sample `b`, across a wrap too. */
-static int32_t p300_after(uint32_t a, uint32_t b)
+P300EDGE_FILTER_INLINE int32_t p300_after(uint32_t a, uint32_t b)
 {
     const uint32_t distance = a - b;
     return distance <= INT32_MAX ? (int32_t)distance : -(int32_t)~distance - 1;
-}
-
-static int32_t p300_bounded(int32_t x, int32_t low, int32_t high)
-{
-    return x < low ? low : x > high ? high : x;
 }
 
 void p300_stream_init(p300_stream *stream, const p300_weights *weights)
@@ -62,99 +59,151 @@ void p300_stream_init(p300_stream *stream, const p300_weights *weights)
     }
     p300_filter_reset(&stream->filter);
     stream->weights = weights;
+    for (int c = 0; c < P300_CHANNELS; c++) stream->live += weights->gain[c] != 0;
 }
 
-void p300_stream_gap(p300_stream *stream)
+P300_IN_RAM void p300_stream_gap(p300_stream *stream)
 {
     stream->next_flags = P300_GAP;
+    stream->gaps = (uint8_t)(stream->gaps + 1);
 }
 
-uint32_t p300_stream_now(const p300_stream *stream)
+P300_IN_RAM void p300_stream_lead_off(p300_stream *stream, int channel, int off)
+{
+    if (!P300_FOLLOWED || channel < 0 || channel >= P300_CHANNELS) return;
+    p300_channel *electrode = stream->channels + channel;
+    electrode->off = off && stream->weights->gain[channel];
+    electrode->pinned |= electrode->off;
+    if (electrode->off && !electrode->fault) p300_set_fault(stream, electrode, P300_LOOSE);
+}
+
+/* Judges the samples of one second. One in which samples were lost, or none came, says nothing. */
+P300_RARE void p300_judge_second(p300_stream *stream, uint32_t samples)
+{
+    p300_rate_check *rate = &stream->rate;
+    const int32_t surplus = (int32_t)(samples < 1000000 ? samples : 1000000) * 1000 -
+                            P300_RATE_MILLIHZ;
+    const int lossy = !samples || (surplus < 0 && rate->gaps != stream->gaps);
+    const int far_off = lossy || p300_size(surplus) < P300_RATE_MILLIHZ / 5 ? 0
+                        : surplus < 0                                       ? -1
+                                                                            : 1;
+    rate->surplus += surplus;
+    if (lossy || far_off || ++rate->seconds == P300_RATE_SECONDS) {
+        if (!lossy && !far_off) rate->drifting = p300_size(rate->surplus) > P300_RATE_SURPLUS;
+        rate->surplus = rate->seconds = 0;
+    }
+    /* A stall and the burst that makes up for it are far off too, but in opposite ways. */
+    stream->wrong_rate =
+        rate->drifting || (far_off && (far_off == rate->far_off || rate->started == 1));
+    rate->far_off = (int8_t)far_off;
+    rate->started = 2;
+}
+
+P300_IN_RAM void p300_stream_clock(p300_stream *stream, uint32_t ticks, uint32_t tick_hz)
+{
+    p300_rate_check *rate = &stream->rate;
+    const uint32_t elapsed = ticks - rate->ticks;
+    if (!P300_FOLLOWED || (rate->started && elapsed < tick_hz)) return;
+    const uint32_t now = stream->pushed;
+    if (rate->started && elapsed - tick_hz < tick_hz >> 2) {
+        p300_judge_second(stream, now - rate->samples);
+        rate->ticks += tick_hz;
+    } else { /* the first call, or the first after a pause */
+        rate->ticks = ticks;
+        rate->surplus = rate->seconds = 0;
+        rate->started += !rate->started;
+    }
+    rate->samples = now;
+    rate->gaps = stream->gaps;
+}
+
+P300_IN_RAM uint32_t p300_stream_now(const p300_stream *stream)
 {
     return stream->pushed;
 }
 
-/* The flags of a channel that is still or far out of range. */
-static unsigned p300_doubt(p300_stream *stream, int channel, int32_t size, int still)
+P300_IN_RAM int p300_stream_electrode(const p300_stream *stream, int channel)
 {
-    const int32_t count = stream->counts[channel];
-    const int far_out = count >= P300_RAIL_COUNTS || count <= -P300_RAIL_COUNTS;
-    unsigned flags = 0, run = 0;
-    if (still && stream->weights->gain[channel]) {
-        run = stream->still_run[channel];
-        run += run < P300_STUCK_RUN;
-    }
-    stream->still_run[channel] = (uint16_t)run;
-    if (size >= P300_ARTEFACT_LEVEL) {
-        flags = far_out && run >= P300_CLIPPED_RUN ? P300_ARTEFACT | P300_RAILED : P300_ARTEFACT;
-    }
-    return run < P300_STUCK_RUN ? flags : flags | (far_out ? P300_RAILED : P300_FLAT);
+    return channel < 0 || channel >= P300_CHANNELS ? 0 : stream->channels[channel].fault;
 }
 
-/* The flags of the electrodes at one sample. No channel is still at a `restart`. */
-static unsigned p300_watch(p300_stream *stream, const int32_t *counts, const int16_t *levels,
-                           int restart)
+P300_IN_RAM unsigned p300_stream_trouble(const p300_stream *stream)
 {
-    unsigned flags = 0;
-    for (int c = 0; c < P300_CHANNELS; c++) {
-        const int32_t size = levels[c] < 0 ? -levels[c] : levels[c];
-        const int repeats = counts[c] == stream->counts[c];
-        stream->counts[c] = counts[c];
-        if (!repeats && size >= P300_QUIET_LEVEL && size < P300_ARTEFACT_LEVEL) {
-            stream->still_run[c] = 0;
-        } else {
-            flags |= p300_doubt(stream, c, size, !restart && (repeats || size < P300_QUIET_LEVEL));
-        }
-    }
-    return flags;
+    return (p300_too_few(stream) ? P300_TOO_FEW_CHANNELS : 0u) |
+           (stream->wrong_scale ? P300_WRONG_SCALE : 0u) |
+           (stream->wrong_rate ? P300_WRONG_RATE : 0u);
 }
 
-/* Clips the counts, and repeats the last for a missing one. Returns whether any was missing. */
-static int p300_mend(const p300_stream *stream, const int32_t *counts, int32_t *mended)
+/* Clips the counts, and repeats the last for a missing one. No channel is still in a sample that is
+ * lost; with safeguards that takes all of its counts, as one that goes missing is a flat channel. */
+P300_RARE void p300_mend(p300_stream *stream, const int32_t *counts, int32_t *mended)
 {
     int missing = 0;
     for (int c = 0; c < P300_CHANNELS; c++) {
-        const int32_t count = counts[c] == P300_MISSING ? stream->counts[c] : counts[c];
-        missing |= counts[c] == P300_MISSING;
+        const int32_t count = counts[c] == P300_MISSING ? stream->channels[c].count : counts[c];
+        missing += counts[c] == P300_MISSING;
         mended[c] = p300_bounded(count, -P300_COUNT_LIMIT, P300_COUNT_LIMIT - 1);
     }
-    return missing;
+    stream->restart |= P300_SAFEGUARDED(stream) ? missing == P300_CHANNELS : missing > 0;
 }
 
-void p300_stream_push(p300_stream *stream, const int32_t *counts)
+/* P300_GAP if the sample lacks a count that the model would have read. */
+P300_RARE unsigned p300_lacking(p300_stream *stream, const int32_t *counts)
 {
-    const uint32_t sample = stream->pushed, row = sample - stream->lap_start;
+    int lacking = 0;
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        const int read = stream->weights->gain[c] && !stream->channels[c].fault;
+        lacking |= counts[c] == P300_MISSING && (read || stream->restart);
+    }
+    stream->restart = 0;
+    return lacking ? P300_GAP : 0;
+}
+
+P300_IN_RAM void p300_stream_push(p300_stream *stream, const int32_t *counts)
+{
     int32_t mended[P300_CHANNELS];
     int16_t levels[P300_CHANNELS];
-    unsigned flags = stream->next_flags;
+    const int32_t *sound = counts;
+    const int16_t *seen = levels;
     uint32_t reach = 0;
-    int restart = 0;
+    P300EDGE_EACH_CHANNEL
     for (int c = 0; c < P300_CHANNELS; c++) reach |= (uint32_t)counts[c] + P300_COUNT_LIMIT;
+    /* Each ready-made epoch is unrelated to the one before. */
+    if (!P300_FOLLOWED) stream->restart = stream->phase == 0;
     if (reach >= 2u * P300_COUNT_LIMIT) {
-        restart = p300_mend(stream, counts, mended);
-        if (restart) flags |= P300_GAP;
-        counts = mended;
+        p300_mend(stream, counts, mended);
+        sound = mended;
     }
-#if P300_FILTER_SECTIONS == 0
-    restart |= stream->epoch_row == 0; /* each ready-made epoch is unrelated to the one before */
-    if (++stream->epoch_row == P300_SAMPLES) stream->epoch_row = 0;
-#endif
-    p300_filter(stream->weights, &stream->filter, counts, levels);
-    flags |= p300_watch(stream, counts, levels, restart);
+    p300_filter(stream->weights, &stream->filter, sound, levels);
+    unsigned flags = p300_watch(stream, sound, levels) | stream->next_flags;
     stream->next_flags = 0;
+    if (sound != counts) flags |= p300_lacking(stream, counts);
+#if P300_FORMAT_VERSION > 1
+    int16_t estimated[P300_CHANNELS];
+    if ((stream->bad | stream->wrong_scale) && P300_SAFEGUARDED(stream)) {
+        flags |= p300_stand_in(stream, levels, estimated);
+        seen = estimated;
+    }
+#endif
+    if (++stream->phase == (P300_FOLLOWED ? P300_LOOK_STRIDE : P300_SAMPLES)) {
+        stream->phase = 0;
+        if (P300_FOLLOWED) p300_look(stream, levels);
+    }
 
+    const uint32_t sample = stream->pushed, row = sample - stream->lap_start;
     P300_FENCE(); /* whoever sees this row change has seen that its old sample is out of date */
-    p300_quantize(stream->weights, levels, (int8_t *)stream->ring + row * P300_CHANNELS);
+    p300_quantize(stream->weights, seen, (int8_t *)stream->ring + row * P300_CHANNELS);
     ((uint8_t *)stream->flags)[row] = (uint8_t)flags;
     if (row + 1 == P300_RING_ROWS) stream->lap_start = sample + 1;
     P300_FENCE();
     stream->pushed = sample + 1;
 }
 
-int p300_stream_mark(p300_stream *stream, uint32_t onset, uint16_t code)
+P300_IN_RAM int p300_stream_mark(p300_stream *stream, uint32_t onset, uint16_t code)
 {
-    const uint32_t marked = stream->marked;
-    if (marked - stream->taken == P300_MARKERS) return 0;
+    const uint32_t marked = stream->marked, waiting = marked - stream->taken;
+    const int far_ahead = p300_after(onset, stream->pushed) > P300_FAR_SAMPLES;
+    if (waiting >= (far_ahead ? (P300_MARKERS + 3u) / 4 : P300_MARKERS)) return 0;
     P300_FENCE();
     stream->onsets[P300_SLOT(marked)] = onset;
     stream->codes[P300_SLOT(marked)] = code;
@@ -168,17 +217,22 @@ static int p300_take(p300_stream *stream, int32_t needed, p300_flash *flash)
 {
     const uint32_t taken = stream->taken, marked = stream->marked, now = stream->pushed;
     uint32_t earliest = taken;
-    if (taken == marked) return 0;
+    const uint32_t delay = (uint32_t)p300_delay(stream->weights);
+    int32_t age = INT32_MIN;
     P300_FENCE();
-    int32_t age = p300_after(now, stream->onsets[P300_SLOT(taken)]);
-    for (uint32_t i = taken + 1; i != marked; i++) {
-        const int32_t other = p300_after(now, stream->onsets[P300_SLOT(i)]);
+    for (uint32_t i = taken; i != marked; i++) {
+        const int32_t other = p300_after(now, stream->onsets[P300_SLOT(i)] + delay);
         if (other > age) {
             age = other;
             earliest = i;
         }
     }
-    if (age < needed) return 0;
+    if (taken == marked || age < needed) {
+        /* Look again by then, and at least once an epoch, so that the numbers may wrap. */
+        stream->due = now + (uint32_t)(P300_SPAN - p300_bounded(age, 0, P300_SPAN));
+        stream->scanned = marked;
+        return 0;
+    }
     flash->onset = stream->onsets[P300_SLOT(earliest)];
     flash->code = stream->codes[P300_SLOT(earliest)];
     /* The filled slots are this side's to reorder. */
@@ -254,18 +308,59 @@ static uint32_t p300_cut(const p300_stream *stream, uint32_t onset, int8_t *inpu
     return lost ? flags | P300_LATE : flags;
 }
 
+#if P300_FORMAT_VERSION > 1
+/* The share of its evidence that an epoch with an artefact keeps, by how much of it is clipped. */
+static int32_t p300_artefact_weight(const p300_weights *weights, const int8_t *input)
+{
+    int16_t levels[P300_CHANNELS];
+    int8_t ends[2][P300_CHANNELS];
+    uint32_t clipped = 0, severity = 0;
+    for (int end = 0; end < 2; end++) {
+        volatile int16_t *to = levels; /* so that the compiler calls no memset */
+        for (int c = 0; c < P300_CHANNELS; c++) to[c] = end ? INT16_MAX : INT16_MIN;
+        p300_quantize(weights, levels, ends[end]);
+    }
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        for (int i = c; i < P300_INPUT_BYTES; i += P300_CHANNELS) {
+            clipped += input[i] == ends[0][c] || input[i] == ends[1][c];
+        }
+    }
+    for (uint32_t next = 1; next < P300_SEVERITIES; next++) {
+        severity += clipped * P300_SEVERITIES >= next * P300_INPUT_BYTES;
+    }
+    return weights->artefact_weights[severity];
+}
+#endif
+
+static int16_t p300_evidence(int32_t scaled, int bits)
+{
+    const int32_t steps = (scaled + (1 << (bits - 1))) >> bits;
+    return (int16_t)p300_bounded(steps, -P300_EVIDENCE_LIMIT, P300_EVIDENCE_LIMIT);
+}
+
 static int p300_score(p300_stream *stream, int32_t needed, p300_arena *arena, p300_flash *flash)
 {
     if (!p300_take(stream, needed, flash)) return 0;
-    flash->flags = (uint8_t)p300_cut(stream, flash->onset, p300_input(arena));
-    flash->logit = p300_run(stream->weights, arena);
-    const int32_t steps = (p300_llr_q16(stream->weights, flash->logit) + 128) >> 8;
-    flash->evidence = (int16_t)p300_bounded(steps, -P300_EVIDENCE_LIMIT, P300_EVIDENCE_LIMIT);
+    const p300_weights *weights = stream->weights;
+    int8_t *input = p300_input(arena);
+    uint32_t flags = p300_cut(stream, flash->onset + (uint32_t)p300_delay(weights), input);
+    int32_t weight = 1 << P300_WEIGHT_BITS;
+    if (stream->wrong_rate) flags |= P300_GAP | P300_TOO_FEW_CHANNELS;
+    flash->flags = (uint8_t)flags;
+    flash->weighed = P300_SAFEGUARDED(stream);
+#if P300_FORMAT_VERSION > 1
+    if (flash->weighed && flags & P300_ARTEFACT) weight = p300_artefact_weight(weights, input);
+#endif
+    flash->logit = p300_run(weights, arena);
+    const int32_t evidence = p300_evidence(p300_llr_q16(weights, flash->logit), 8);
+    flash->evidence = p300_evidence(evidence * weight, P300_WEIGHT_BITS);
     return 1;
 }
 
 int p300_stream_poll(p300_stream *stream, p300_arena *arena, p300_flash *flash)
 {
+    /* Most polls end here: no marker has come, and the next epoch is 1 to P300_SPAN samples away. */
+    if (stream->marked == stream->scanned && stream->due - stream->pushed - 1 < P300_SPAN) return 0;
     return p300_score(stream, P300_SPAN, arena, flash);
 }
 

@@ -49,12 +49,22 @@ def as_whole(value: Any, name: str) -> int:
 
 
 def as_seconds(value: Any) -> float:
+    """A marker's time as a finite float."""
     try:
         if math.isfinite(value):
             return float(value)
     except (TypeError, OverflowError):
         pass
     raise P300EdgeError(f"a marker's time is {value!r}; give a number of seconds")
+
+
+def check_trigger_delay(seconds: float) -> None:
+    """Refuses a delay that cannot be in seconds."""
+    if not abs(seconds) <= 2:
+        raise P300EdgeError(
+            f"the trigger delay is {seconds}; "
+            "give --trigger-delay (trigger_delay_s=) from -2 to 2 seconds"
+        )
 
 
 def _as_floats(values: Any, name: str) -> np.ndarray:

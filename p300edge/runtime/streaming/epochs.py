@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from p300edge.runtime.flags import GAP, LATE, TRUNCATED, Monitor, missing_rows
+from p300edge.runtime.electrodes import Electrodes
+from p300edge.runtime.flags import GAP, LATE, TRUNCATED
 from p300edge.runtime.frontend import Filter, FrontEnd
 from p300edge.runtime.streaming.history import History
+from p300edge.runtime.watcher import Watcher
 
 BLOCK_ROWS = 256
 
@@ -20,10 +22,9 @@ class EpochBuffer:
     def __init__(self, front_end: FrontEnd, keep: int) -> None:
         channels = len(front_end.channels)
         self._front_end = front_end
-        self._filter, self._monitor = Filter(front_end), Monitor(front_end)
+        self._watcher = Watcher(front_end, Filter(front_end))
         self._waiting_uv = np.zeros((BLOCK_ROWS, channels))
         self._waiting_flags = np.zeros(BLOCK_ROWS + 1, np.uint8)
-        self._previous: np.ndarray | None = None
         self._levels = History(keep, np.int16, (channels,))
         self._flags = History(keep, np.uint8)
         self.count = 0
@@ -39,6 +40,11 @@ class EpochBuffer:
     def gap(self) -> None:
         """The next sample follows lost ones."""
         self._waiting_flags[self.count - self._levels.stop] = GAP
+
+    def electrodes(self) -> Electrodes:
+        """Their state after the last sample."""
+        self._filter_waiting()
+        return self._watcher.electrodes
 
     def held(self, onset: int, oldest: int) -> tuple[int, int]:
         """The start and stop of the part of an epoch that has come, and is not before `oldest`."""
@@ -62,12 +68,8 @@ class EpochBuffer:
 
     def _filter_waiting(self) -> None:
         waiting = self.count - self._levels.stop
-        signal_uv, gaps = self._waiting_uv[:waiting], self._waiting_flags
-        counts = self._front_end.to_counts(signal_uv, self._previous)
-        levels = self._filter(counts)
-        missing = missing_rows(signal_uv)
-        flags = self._monitor(counts, levels, missing) | missing * np.uint8(GAP) | gaps[:waiting]
-        self._previous = counts[-1]
-        self._levels.append(levels)
-        self._flags.append(flags)
-        gaps[0], gaps[1:] = gaps[waiting], 0
+        if waiting:
+            samples, gaps = self._watcher(self._waiting_uv[:waiting]), self._waiting_flags
+            self._levels.append(samples.levels)
+            self._flags.append(samples.flags | gaps[:waiting])
+            gaps[0], gaps[1:] = gaps[waiting], 0

@@ -2,13 +2,22 @@
 #include "frontend.h"
 
 #ifdef _WIN32
-__declspec(dllexport)
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT
 #endif
-void filter_chunk(int n, const int32_t *counts, int16_t *levels, int32_t *state, int first,
-                  int channels, int common_average, const int32_t *gain, int sections,
-                  const int32_t *coefficients)
+
+EXPORT void filter_chunk(int n, const int32_t *counts, int16_t *levels, int32_t *state, int first,
+                         int channels, const int32_t *shares, const int32_t *gain, int sections,
+                         const int32_t *coefficients)
 {
+    if (first) p300edge_filter_start(counts, state, channels, sections);
     for (int i = 0; i < n; i++, counts += channels, levels += channels)
-        p300edge_filter(counts, levels, state, first && i == 0, channels, common_average, gain,
-                        sections, coefficients);
+        p300edge_filter_sample(counts, levels, state, channels, shares, gain, sections,
+                               coefficients);
+}
+
+EXPORT void settle(int32_t *state, int sections)
+{
+    p300edge_filter_settle(state, sections);
 }

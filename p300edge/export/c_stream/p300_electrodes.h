@@ -1,0 +1,216 @@
+/* Private to p300_stream.c: the flags of each sample, bad electrodes and their stand-ins.
+ * The twin of p300edge/runtime/flags.py, electrodes.py and watcher.py, which explain the rules. */
+#ifndef P300_ELECTRODES_H
+#define P300_ELECTRODES_H
+
+#include "kernels/frontend.h"
+#include "p300_stream.h"
+
+enum {
+    P300_RAIL_COUNTS = @RAIL_COUNTS@,
+    P300_ARTEFACT_LEVEL = @ARTEFACT_LEVEL@,
+    P300_QUIET_LEVEL = @QUIET_LEVEL@,
+    P300_CLIPPED_RUN = @CLIPPED_RUN@,
+    P300_STUCK_RUN = @STUCK_RUN@,
+    P300_LOOKS = @LOOKS@,
+    P300_LOOK_STRIDE = @LOOK_STRIDE@,
+    P300_USUAL_SIZE = @USUAL_SIZE@,
+    P300_FAINT_SIZE = @FAINT_SIZE@,
+    P300_LOUD_QUARTERS = @LOUD_QUARTERS@,
+    P300_CALM_QUARTERS = @CALM_QUARTERS@,
+    P300_PATIENCE = @PATIENCE@,
+    P300_SMALL_SCALE = @SMALL_SCALE@,
+    P300_LARGE_SCALE = @LARGE_SCALE@,
+    P300_SCALE_PATIENCE = @SCALE_PATIENCE@,
+    P300_SWEEPS = @SWEEPS@,
+    P300_STAND_IN_BITS = @STAND_IN_BITS@
+};
+
+/* What few samples need is kept out of push, which then has the registers to itself. */
+#if defined(__GNUC__)
+#define P300_RARE P300_IN_RAM static __attribute__((noinline, cold))
+#else
+#define P300_RARE P300_IN_RAM static
+#endif
+
+/* Weights of version 1 keep the logits and flags that they always had. */
+#define P300_SAFEGUARDED(stream) (P300_FORMAT_VERSION > 1 && (stream)->weights->version > 1)
+
+/* Ready-made epochs are no stream, so their electrodes are not followed. */
+#define P300_FOLLOWED (P300_FILTER_SECTIONS > 0)
+
+P300EDGE_FILTER_INLINE int32_t p300_bounded(int32_t x, int32_t low, int32_t high)
+{
+    return x < low ? low : x > high ? high : x;
+}
+
+P300EDGE_FILTER_INLINE int32_t p300_size(int32_t level)
+{
+    return level < 0 ? -level : level;
+}
+
+P300EDGE_FILTER_INLINE int p300_too_few(const p300_stream *stream)
+{
+    return 2 * stream->bad > stream->live;
+}
+
+P300_RARE void p300_set_fault(p300_stream *stream, p300_channel *channel, int fault)
+{
+    stream->bad = (uint16_t)(stream->bad + (fault != 0) - (channel->fault != 0));
+    channel->fault = (uint8_t)fault;
+}
+
+/* The flags of a channel that is still or far out of range. */
+P300_RARE unsigned p300_doubt(p300_stream *stream, int c, int32_t size, int repeats)
+{
+    p300_channel *channel = stream->channels + c;
+    const int far_out = p300_size(channel->count) >= P300_RAIL_COUNTS;
+    unsigned flags = 0, run = 0;
+    if ((repeats || size < P300_QUIET_LEVEL) && !stream->restart && stream->weights->gain[c]) {
+        run = channel->still_run + (channel->still_run < P300_STUCK_RUN);
+    }
+    channel->still_run = (uint16_t)run;
+    if (run == P300_STUCK_RUN) {
+        flags = far_out ? P300_RAILED : P300_FLAT;
+        if (P300_FOLLOWED) {
+            p300_set_fault(stream, channel, (int)flags);
+            channel->pinned = 1;
+        }
+    }
+    if (size >= P300_ARTEFACT_LEVEL) {
+        if (!channel->fault || !P300_SAFEGUARDED(stream)) flags |= P300_ARTEFACT;
+        if (far_out && run >= P300_CLIPPED_RUN) flags |= P300_RAILED;
+    }
+    return flags;
+}
+
+/* The flags that one sample raises. */
+P300EDGE_FILTER_INLINE unsigned p300_watch(p300_stream *stream, const int32_t *counts,
+                                           const int16_t *levels)
+{
+    unsigned flags = 0;
+    P300EDGE_EACH_CHANNEL
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        p300_channel *channel = stream->channels + c;
+        const int32_t size = p300_size(levels[c]), count = counts[c], before = channel->count;
+        channel->count = count;
+        if (count != before && size >= P300_QUIET_LEVEL && size < P300_ARTEFACT_LEVEL) {
+            channel->still_run = 0;
+        } else {
+            flags |= p300_doubt(stream, c, size, count == before);
+        }
+    }
+    return flags;
+}
+
+#if P300_FORMAT_VERSION > 1
+/* Copies the levels, with estimates in place of the bad channels'. Returns the flags for that. */
+P300_RARE unsigned p300_stand_in(const p300_stream *stream, const int16_t *levels, int16_t *mended)
+{
+    const int32_t limit = p300_bounded(stream->weights->clip, 0, INT16_MAX);
+    const int too_few = p300_too_few(stream);
+    unsigned flags = too_few || stream->wrong_scale ? P300_TOO_FEW_CHANNELS : 0;
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        const unsigned fault = stream->channels[c].fault;
+        mended[c] = (int16_t)(fault && !too_few ? 0 : p300_bounded(levels[c], -limit, limit));
+        flags |= fault;
+    }
+    for (int sweeps = too_few ? 0 : stream->bad > 1 ? P300_SWEEPS : 1; sweeps; sweeps--) {
+        const int16_t *row = stream->weights->stand_ins;
+        for (int c = 0; c < P300_CHANNELS; c++, row += P300_CHANNELS) {
+            if (!stream->channels[c].fault) continue;
+            uint32_t sum = 1u << (P300_STAND_IN_BITS - 1);
+            for (int other = 0; other < P300_CHANNELS; other++) {
+                sum += (uint32_t)(row[other] * mended[other]);
+            }
+            mended[c] = (int16_t)p300_bounded((int32_t)sum >> P300_STAND_IN_BITS, -limit, limit);
+        }
+    }
+    return flags;
+}
+#endif
+
+#if P300_COMMON_AVERAGE
+/* Leaves the bad channels out of the common average. A Cortex-M0 cannot divide. */
+P300_RARE void p300_share_out(p300_stream *stream)
+{
+    const int too_few = p300_too_few(stream);
+    const uint32_t used = P300_CHANNELS - (too_few ? 0u : stream->bad);
+    uint32_t share = 0, left = 1u << 24;
+    for (int bit = 24; bit >= 0; bit--) {
+        if (left >> bit >= used) {
+            left -= used << bit;
+            share |= 1u << bit;
+        }
+    }
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        stream->filter.shares[c] = too_few || !stream->channels[c].fault ? (int32_t)share : 0;
+    }
+}
+#endif
+
+/* Moves one channel on by a block, given the summed sizes and the number of the good channels. */
+P300EDGE_FILTER_INLINE void p300_judge(p300_stream *stream, int c, uint32_t total, uint32_t good)
+{
+    p300_channel *channel = stream->channels + c;
+    const uint32_t size = channel->size, bad = channel->fault != 0;
+    if (channel->pinned) {
+        channel->doubt = 1;
+        channel->pinned = channel->off || channel->still_run == P300_STUCK_RUN;
+        if (!channel->pinned && P300_SAFEGUARDED(stream)) {
+            int32_t *words = stream->filter.words + c * P300EDGE_FILTER_WORDS(P300_FILTER_SECTIONS);
+            p300edge_filter_settle(words, P300_FILTER_SECTIONS);
+        }
+        return;
+    }
+    const uint32_t others = good + bad > 1 ? good + bad - 1 : 1, sum = bad ? total : total - size;
+    const uint32_t reference = sum > others * P300_USUAL_SIZE ? sum : others * P300_USUAL_SIZE;
+    const int loud = 4 * size * others > (bad ? P300_CALM_QUARTERS : P300_LOUD_QUARTERS) * reference;
+    const int odd = loud || size < (uint32_t)P300_FAINT_SIZE << bad;
+    const int32_t doubt = p300_bounded(channel->doubt + (odd ? 1 + (int)bad : -1), 0, P300_PATIENCE);
+    channel->doubt = (uint8_t)doubt;
+    if (doubt == P300_PATIENCE) p300_set_fault(stream, channel, loud ? P300_LOOSE : P300_FLAT);
+    if (doubt == 0 && bad) p300_set_fault(stream, channel, 0);
+}
+
+P300_RARE void p300_end_block(p300_stream *stream)
+{
+    const int32_t *gain = stream->weights->gain;
+    const uint32_t good = (uint32_t)(stream->live - stream->bad);
+    uint32_t total = 0;
+    int small = 0, large = 0;
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        if (gain[c] && !stream->channels[c].fault) total += stream->channels[c].size;
+    }
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        p300_channel *channel = stream->channels + c;
+        if (gain[c]) {
+            p300_judge(stream, c, total, good);
+            small += channel->count != channel->block_count && channel->size < P300_SMALL_SCALE;
+            large += channel->count != channel->block_count && channel->size > P300_LARGE_SCALE;
+        }
+        channel->block_count = channel->count;
+        channel->size = 0;
+    }
+    const int odd = 2 * (small > large ? small : large) > stream->live;
+    const int32_t doubt = p300_bounded(stream->scale_doubt + (odd ? 1 : -2), 0, P300_SCALE_PATIENCE);
+    stream->scale_doubt = (uint8_t)doubt;
+    stream->wrong_scale = doubt == P300_SCALE_PATIENCE || (stream->wrong_scale && doubt);
+#if P300_COMMON_AVERAGE
+    if (P300_SAFEGUARDED(stream)) p300_share_out(stream);
+#endif
+}
+
+/* Adds one sample's levels to the sizes of the block under way. */
+P300_RARE void p300_look(p300_stream *stream, const int16_t *levels)
+{
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        stream->channels[c].size += (uint32_t)p300_size(levels[c]);
+    }
+    if (++stream->looks == P300_LOOKS) {
+        stream->looks = 0;
+        p300_end_block(stream);
+    }
+}
+
+#endif

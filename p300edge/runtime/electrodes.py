@@ -1,0 +1,137 @@
+"""Finds bad electrodes as a stream runs, and estimates their levels from the others.
+
+It is all in integers, and `export/c_stream/p300_stream.c` is its twin. A stream is judged in
+*blocks* of a quarter of a second, by each channel's *size*: the sum of its level's magnitude at
+`LOOKS` evenly spaced samples. A size of `USUAL_SIZE` is that of the calibration.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from p300edge.runtime.flags import FLAT, LOOSE
+from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA, STAND_IN_BITS, FrontEnd
+
+LOOKS = 8
+USUAL_SIZE = LOOKS * LEVELS_PER_SIGMA * 4 // 5  # the mean magnitude of normal noise
+FAINT_SIZE = USUAL_SIZE // 8
+# In quarters of the other channels' mean size, or of the usual size if that is more.
+LOUD_QUARTERS, CALM_QUARTERS = 7, 6
+PATIENCE = 4  # blocks; a blink and the filter's answer to it are over sooner
+SMALL_SCALE, LARGE_SCALE = USUAL_SIZE // 4, USUAL_SIZE * 6
+SCALE_PATIENCE = 12  # blocks
+SWEEPS = 4
+
+
+def look_stride(rate_hz: float) -> int:
+    """The samples from one look at the levels to the next."""
+    return max(1, round(rate_hz / 4 / LOOKS))
+
+
+class Electrodes:
+    """The state of a stream's electrodes. Channels with no gain are not watched.
+
+    A channel is bad at once if it is stuck or its lead is off. It is also bad once it has been
+    loud or faint in `PATIENCE` more blocks than not, and is good again when that count is back
+    at zero. The scale is judged in the same way, on more than half of the channels.
+
+    Attributes:
+        faults: uint8 (channels,): 0, `FLAT`, `RAILED` or `LOOSE`.
+        wrong_scale: Whether the signal is far smaller or larger than in the calibration.
+    """
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        channels = len(front_end.channels)
+        self._watched = front_end.gain != 0
+        self._live = int(self._watched.sum())
+        self._stride = look_stride(front_end.rate_hz)
+        self._row = self._scale_doubt = 0
+        self._sizes, self._doubts = np.zeros((2, channels), np.int64)
+        self._off, self._pinned = np.zeros((2, channels), bool)
+        self._counts_before = np.zeros(channels, np.int32)
+        self.faults = np.zeros(channels, np.uint8)
+        self.wrong_scale = False
+
+    @property
+    def rows_left(self) -> int:
+        """Of the block under way; 0 when it is time to `judge`."""
+        return LOOKS * self._stride - self._row
+
+    def too_few(self, faults: np.ndarray) -> np.ndarray:
+        """Faults (..., channels) -> whether more than half of the watched channels are bad."""
+        return np.asarray(2 * np.count_nonzero(faults, axis=-1) > self._live)
+
+    def lead_off(self, off: np.ndarray) -> None:
+        """Takes bool (channels,): the leads that are off from now on."""
+        self._off = off & self._watched
+        self._pinned |= self._off
+        self.faults[self._off & (self.faults == 0)] = LOOSE
+
+    def follow(self, levels: np.ndarray, stuck: np.ndarray) -> np.ndarray:
+        """Takes at most `rows_left` rows, and gives the faults at each: uint8 (n, channels).
+
+        `stuck` has that shape too: `FLAT` or `RAILED` where a channel is stuck, and else 0.
+        """
+        looks = levels[(-1 - self._row) % self._stride :: self._stride]
+        self._sizes += np.abs(looks, dtype=np.int64).sum(axis=0)
+        self._row += len(levels)
+        if not stuck.any():
+            return np.tile(self.faults, (len(levels), 1))
+        self._pinned |= stuck.any(axis=0)
+        latest = np.maximum.accumulate((stuck != 0) * np.arange(1, len(stuck) + 1)[:, None])
+        faults = np.take_along_axis(np.vstack([self.faults, stuck]), latest, axis=0)
+        self.faults = faults[-1].copy()
+        return faults
+
+    def judge(self, counts: np.ndarray, stuck: np.ndarray) -> np.ndarray:
+        """Ends a block, given its last row. Returns which channels have just come free."""
+        sizes, bad = self._sizes, self.faults != 0
+        good = self._watched & ~bad
+        others = np.maximum(good.sum() - good, 1)
+        reference = np.maximum(sizes[good].sum() - sizes * good, others * USUAL_SIZE)
+        loud = 4 * sizes * others > np.where(bad, CALM_QUARTERS, LOUD_QUARTERS) * reference
+        odd = self._watched & (loud | (sizes < FAINT_SIZE << bad))
+        # A loose electrode has calm moments, so one that is already bad is slow to be trusted.
+        doubts = np.minimum(np.maximum(self._doubts + np.where(odd, 1 + bad, -1), 0), PATIENCE)
+        failed = (doubts == PATIENCE) & odd & ~self._pinned
+        self.faults[failed] = np.where(loud[failed], LOOSE, FLAT)
+        self.faults[(doubts == 0) & ~self._pinned] = 0
+        doubts[self._pinned] = 1
+        freed = self._pinned & ~self._off & (stuck == 0)
+        self._pinned &= ~freed
+        self._judge_scale(self._watched & (counts != self._counts_before))
+        self._doubts, self._counts_before, self._row = doubts, counts.copy(), 0
+        sizes[:] = 0
+        return np.asarray(freed)
+
+    def _judge_scale(self, moving: np.ndarray) -> None:
+        sizes = self._sizes[moving]
+        odd = 2 * max((sizes < SMALL_SCALE).sum(), (sizes > LARGE_SCALE).sum()) > self._live
+        doubt = min(self._scale_doubt + 1, SCALE_PATIENCE) if odd else max(self._scale_doubt - 2, 0)
+        self._scale_doubt = doubt
+        self.wrong_scale = doubt == SCALE_PATIENCE or (self.wrong_scale and doubt > 0)
+
+    def shares(self) -> np.ndarray:
+        """int32 (channels,), Q24: a common average that leaves out the bad channels."""
+        used = (self.faults == 0) | self.too_few(self.faults)
+        return np.asarray(used * (2**GAIN_BITS // int(used.sum())), np.int32)
+
+
+def stand_in(front_end: FrontEnd, levels: np.ndarray, bad: np.ndarray) -> np.ndarray:
+    """int16 levels (n, channels), with estimates in place of those that bool `bad` marks.
+
+    Several bad channels are estimated from each other too, by `SWEEPS` rounds of Gauss-Seidel.
+    """
+    rows, limit = np.flatnonzero(bad.any(axis=1)), min(front_end.clip, 2**15 - 1)
+    if not len(rows) or front_end.stand_ins is None:
+        return levels
+    bad, weights = bad[rows], front_end.stand_ins.astype(np.int32)
+    known = np.where(bad, 0, np.clip(levels[rows], -limit, limit)).astype(np.int32)
+    several = bad & (bad.sum(axis=1, keepdims=True) > 1)
+    for wanted in (bad, *[several] * (SWEEPS - 1)):
+        for channel in np.flatnonzero(wanted.any(axis=0)):
+            estimate = (known @ weights[channel] + (1 << STAND_IN_BITS - 1)) >> STAND_IN_BITS
+            np.copyto(known[:, channel], estimate.clip(-limit, limit), where=wanted[:, channel])
+    mended = levels.copy()
+    mended[rows] = np.where(bad, known, levels[rows])
+    return mended

@@ -20,7 +20,9 @@ from tests.random_graphs import GraphBuilder
 SANITIZERS = ("-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 
-def small_bundle(folder, channels=4, samples=20, *, wearer=0, prefix="p300", **front_end_fields):
+def small_bundle(
+    folder, channels=4, samples=20, *, wearer=0, prefix="p300", figures=None, **front_end_fields
+):
     """Random weights, which differ by wearer. It has no files but its manifest, blob and C."""
     build = GraphBuilder(np.random.default_rng(wearer), channels, samples)
     graph = build.finish(build.activation(build.conv(0, 5, 3), "tanh"))
@@ -34,7 +36,7 @@ def small_bundle(folder, channels=4, samples=20, *, wearer=0, prefix="p300", **f
         graph=graph,
         calibration=CALIBRATION,
         prefix=prefix,
-        figures={},
+        figures=figures or {},
         provenance={},
     )
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
+from p300edge.cli.console import note, warn
 from p300edge.cli.options import BundleArgument
 from p300edge.runtime.errors import P300EdgeError
 
@@ -26,14 +27,22 @@ def firmware(
         ),
     ] = None,
 ) -> None:
-    """Write CMake and Arduino firmware, or upload weights to it."""
+    """Write the firmware library and the reference headset, or upload weights to a board."""
     from p300edge.firmware_bridge.connect import upload_weights
-    from p300edge.firmware_bridge.package import IMAGE, write_package
+    from p300edge.firmware_bridge.headset_settings import headset_obstacle
+    from p300edge.firmware_bridge.package import HEADSET_FOLDER, IMAGE, write_package
     from p300edge.runtime.bundle import Bundle
 
     if upload is not None and out is not None:
         raise P300EdgeError("--upload writes no folder; leave out either it or --out")
     opened = Bundle.open(bundle)
+    for warning in opened.figures.get("warnings", ()):
+        warn(warning)
+    if opened.front_end.delay_samples and not opened.front_end.safeguarded:
+        warn(
+            "weights of format 1 cannot carry the bundle's delay, so a board that marks its own "
+            "flashes will not apply it; export with --from and --upgrade, and flash the board again"
+        )
     if upload is not None:
         state = "now runs" if upload_weights(opened, upload) else "already runs"
         print(f"{upload} {state} the weights of {bundle}, and passed its self-test")
@@ -43,4 +52,8 @@ def firmware(
         out = named.with_name(f"{named.name}-firmware")
     write_package(opened, out)
     print(f"CMake target and Arduino library: {out}")
+    if obstacle := headset_obstacle(opened):
+        note(f"the RP2040 headset is left out: {obstacle}")
+    else:
+        print(f"RP2040 and ADS1299 headset:       {out / HEADSET_FOLDER}")
     print(f"Reference image for mps2-an386:   {out / IMAGE}")

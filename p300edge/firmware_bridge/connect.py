@@ -15,10 +15,20 @@ UNICORN = "unicorn"
 
 @contextmanager
 def connect(bundle: Bundle, port: str = UNICORN) -> Iterator[Link]:
-    """A board that has the bundle's weights and has passed its self-test.
+    """Opens a board that runs the reference firmware, for use in a `with` statement.
 
-    `port` is a serial port or pyserial URL, with `@BAUD` unless that is 115200; or `unicorn` or
-    `unicorn:CORE`, which build the reference firmware from the bundle and emulate it.
+    Args:
+        bundle: An int8 bundle. The board must have its shape and its weights.
+        port: A serial port such as `/dev/ttyACM0` or `COM3`, or a pyserial URL; with `@BAUD` unless
+            that is 115200. `unicorn` or `unicorn:CORE` builds the firmware from the bundle and
+            emulates it.
+
+    Returns:
+        The `Link` to the board, which has passed its self-test. The port closes with the block.
+
+    Raises:
+        P300EdgeError: If the port does not open or answer, or the board has another shape or other
+            weights, or fails its self-test.
     """
     with closing(_open_line(bundle, port)) as line:
         link = Link(Channel(line, port), bundle)

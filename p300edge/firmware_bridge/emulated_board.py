@@ -40,6 +40,7 @@ class EmulatedBoard:
 
     @classmethod
     def of(cls, bundle: Bundle, core: str) -> EmulatedBoard:
+        """Builds the bundle's reference firmware for a core, and boots it."""
         with tempfile.TemporaryDirectory() as folder:
             return cls(read_image(build_reference(bundle, Path(folder), core)), core)
 
@@ -51,15 +52,17 @@ class EmulatedBoard:
         self._run(entry)
 
     def write(self, data: bytes) -> None:
+        """Runs the firmware until it has taken all the bytes."""
         self._to_board.extend(data)
         self._run(self._uc.reg_read(arm_const.UC_ARM_REG_PC))
 
     def read(self, timeout_s: float) -> bytes:
+        """What the firmware has written. It never waits, since the core runs only in `write`."""
         received, self._to_host = bytes(self._to_host), bytearray()
         return received
 
     def close(self) -> None:
-        pass
+        """Does nothing: there is no port."""
 
     def _run(self, address: int) -> None:
         """Unicorn returns at the instruction that waits for an interrupt."""

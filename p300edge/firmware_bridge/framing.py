@@ -12,6 +12,7 @@ _LONGEST_FRAME = 2**20
 
 
 def frame(message: bytes) -> bytes:
+    """The bytes that carry a message on the line."""
     encoded = bytearray(1)
     for run in (message + _crc(message)).split(b"\0"):
         for start in range(0, len(run) + 1, _LONGEST_BLOCK):
@@ -27,6 +28,7 @@ class FrameReader:
         self._partial = b""
 
     def __call__(self, received: bytes) -> list[bytes]:
+        """The messages that these bytes complete."""
         *whole, partial = (self._partial + received).split(b"\0")
         self._partial = partial[-_LONGEST_FRAME:]
         return [message for encoded in whole if (message := _message(encoded))]

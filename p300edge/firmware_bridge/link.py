@@ -38,7 +38,13 @@ class BoardReset(P300EdgeError):
 
 
 class Timing(NamedTuple):
-    """Of one run of the network. `cycles` is None unless the board counts them."""
+    """One run of the network on a board.
+
+    Attributes:
+        logit: Its int8 result.
+        seconds: How long it took by the board's counter, without the serial line.
+        cycles: The same in core cycles; None unless the board counts them.
+    """
 
     logit: int
     seconds: float
@@ -46,18 +52,43 @@ class Timing(NamedTuple):
 
 
 class Link:
-    """Gives only results that the board computed with the bundle's weights."""
+    """An open connection to a board, which `connect` gives.
+
+    It gives only results that the board computed with the bundle's weights, and repeats a request
+    whose reply was lost. Every method raises `P300EdgeError` if the board stops answering, keeps
+    resetting, or has other weights.
+
+    Args:
+        channel: The line to the board.
+        bundle: What the board must run.
+
+    Attributes:
+        bundle: As given.
+        name: The port.
+        identity: What the board says of itself: its name in `board`, and `channels`, `samples`,
+            `tick_hz` and whether its weights were `uploaded`.
+        bad_electrodes: By channel name, the last fault that the board found in each electrode that
+            had one in the latest signal: "flat", "railed" or "loose". Firmware from release 0.1
+            reports none.
+    """
 
     def __init__(self, channel: Channel, bundle: Bundle) -> None:
         self.bundle, self.name, self._channel = bundle, channel.name, channel
         self._blob = bundle.file(WEIGHTS).read_bytes()
         _, _, fingerprint, _, self._weights_crc = _BLOB_HEADER.unpack_from(self._blob)
+        self.bad_electrodes: dict[str, str] = {}
         self._identify()
         if self.identity.fingerprint != fingerprint:
             raise P300EdgeError(
                 f"the firmware on {self.name} ({self.identity.channels} channels x "
                 f"{self.identity.samples} samples) is for another shape than {bundle.path}: "
                 f"its model, channels, rate or filter differ; {_REFLASH}"
+            )
+        if len(self._blob) > self.identity.weights_bytes:
+            raise P300EdgeError(
+                f"the firmware on {self.name} takes only weights of format 1, and {bundle.path} "
+                "has format 2; export with --from the bundle that the firmware was built from, "
+                f"or {_REFLASH}"
             )
 
     @property
@@ -66,7 +97,11 @@ class Link:
         return self.identity.counter == protocol.EMULATED_TICKS
 
     def self_test(self) -> None:
-        """Makes sure that the board has the bundle's weights and computes as NumPy does."""
+        """Runs fixed noise through the board's front end and network. It ends any stream.
+
+        Raises:
+            P300EdgeError: If the result is not NumPy's for the bundle's weights.
+        """
         if self.ask(Command.SELF_TEST) != self._self_test_crc.to_bytes(4, "little"):
             raise P300EdgeError(
                 f"{self.name} failed its self-test, so its scores would be wrong; {_REFLASH}, "
@@ -74,11 +109,31 @@ class Link:
             )
 
     def run(self, epochs: np.ndarray) -> np.ndarray:
-        """int8 (n, channels, samples) -> int8 logits (n,)."""
+        """Runs the board's network on ready-made inputs.
+
+        Args:
+            epochs: The network's int8 inputs, (n_epochs, n_channels, n_samples).
+
+        Returns:
+            Their int8 logits, (n_epochs,).
+
+        Raises:
+            P300EdgeError: If `epochs` has another type or shape.
+        """
         return np.array([self.time_epoch(epoch).logit for epoch in epochs], np.int8)
 
     def time_epoch(self, epoch: np.ndarray) -> Timing:
-        """Scores one int8 epoch (channels, samples)."""
+        """Runs the board's network once, and times it there.
+
+        Args:
+            epoch: The network's int8 input, (n_channels, n_samples).
+
+        Returns:
+            Its logit and how long it took.
+
+        Raises:
+            P300EdgeError: If `epoch` has another type or shape.
+        """
         shape = (self.identity.channels, self.identity.samples)
         if epoch.dtype != np.int8 or epoch.shape != shape:
             raise P300EdgeError(f"the epoch is {epoch.dtype} {epoch.shape}; give int8 {shape}")
@@ -96,7 +151,14 @@ class Link:
         return int.from_bytes(self.ask(Command.TICKS), "little")
 
     def upload(self) -> bool:
-        """Puts the bundle's weights in force. Returns False if they already were."""
+        """Puts the bundle's weights in force on the board, and runs its self-test.
+
+        Returns:
+            False if they were in force already.
+
+        Raises:
+            P300EdgeError: If the board refuses them. It then keeps its old ones.
+        """
         changed = self._identify() != self._weights_crc
         if changed:
             self.despite_resets(partial(self._upload, self._blob))
@@ -105,8 +167,22 @@ class Link:
         return changed
 
     def ask(self, command: Command, *fields: int, data: bytes = b"") -> bytes:
-        """One request, whose reply must come from the bundle's weights."""
+        """Sends one request of the serial protocol.
+
+        Args:
+            command: Which one.
+            fields: Its fixed fields, in order.
+            data: What follows them.
+
+        Returns:
+            The reply's payload.
+
+        Raises:
+            P300EdgeError: If the board refuses it, or answers with other weights in force.
+        """
         reply = self._channel.ask(command, *fields, data=data)
+        if command is Command.EXPLAIN and reply.status == Status.UNKNOWN_COMMAND:
+            return b""  # from release 0.1, which has nothing more to say
         if reply.weights_crc != self._weights_crc:
             raise P300EdgeError(
                 f"{self.name} runs other weights than {self.bundle.path}; upload them with: "
@@ -115,13 +191,28 @@ class Link:
         return self._payload(command, reply)
 
     def load(self, command: Command, values: np.ndarray) -> None:
-        """Sends a table in pieces, each with the index of its first value."""
+        """Sends a table in as many requests as it needs.
+
+        Args:
+            command: `LOAD_EPOCH`, `LOAD_CODES` or `LOAD_PRIOR`.
+            values: Little-endian integers of that command's size, (n,).
+        """
         step = (self.identity.payload_bytes - 4) // values.itemsize
         for start in range(0, len(values), step):
             self.ask(command, start, data=values[start : start + step].tobytes())
 
     def despite_resets(self, job: Callable[[], _T]) -> _T:
-        """Runs a job of several requests, from its start again if the board was reset."""
+        """Runs a job of several requests, from its start again if the board was reset.
+
+        Args:
+            job: Makes the requests.
+
+        Returns:
+            What `job` returns.
+
+        Raises:
+            P300EdgeError: At the third reset.
+        """
         for _ in range(_ATTEMPTS):
             try:
                 return job()

@@ -1,4 +1,4 @@
-"""A bundle's C as one folder that is a CMake project and an Arduino and PlatformIO library."""
+"""A bundle's C as one folder that CMake, Arduino, PlatformIO, Zephyr and ESP-IDF all take."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ from p300edge.export.c_stream import copy_source
 from p300edge.export.folders import replacing_folder
 from p300edge.firmware_bridge import protocol
 from p300edge.firmware_bridge.cores import find_core
+from p300edge.firmware_bridge.headset_settings import headset_obstacle, headset_values
 from p300edge.runtime.bundle import C_FOLDER, Bundle
 from p300edge.runtime.errors import P300EdgeError
 
 BOARD_FOLDER = "extras/mps2-an386"
+HEADSET_FOLDER = "extras/rp2040"
 IMAGE = f"{BOARD_FOLDER}/firmware.elf"
 _FILE_LIST = "extras/p300edge-files.txt"
 _HERE = Path(__file__).parent
@@ -30,10 +32,11 @@ def write_package(bundle: Bundle, folder: Path) -> None:
         build_reference(bundle, new)
         files = [path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file()]
         lines = (f"{_checksum(new / name)} {name}\n" for name in sorted(files))
-        (new / _FILE_LIST).write_text("".join(lines), "utf-8")
+        (new / _FILE_LIST).write_text("".join(lines), "utf-8", newline="\n")
 
 
 def write_library(bundle: Bundle, folder: Path) -> None:
+    """The sources, manifests, examples and ports. The headset's is left out if it cannot run."""
     bundle.int8_graph()
     for name in bundle.checksums:
         if name.startswith(f"{C_FOLDER}/") and re.fullmatch(r"(\w+/)+\w+\.[ch]", name):
@@ -41,16 +44,20 @@ def write_library(bundle: Bundle, folder: Path) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(bundle.file(name).read_bytes())
     model_sources = sorted(path.name.removeprefix(bundle.prefix) for path in folder.glob("src/*.c"))
-    values = protocol.c_values() | {
+    has_headset = headset_obstacle(bundle) is None
+    values = protocol.c_values() | (headset_values(bundle) if has_headset else {})
+    values |= {
         "VERSION": __version__,
-        "MODEL_SOURCES": "\n    ".join(f"src/p300{name}" for name in model_sources),
+        "PREFIX": bundle.prefix.upper(),
+        "MODEL_SOURCES": "\n    ".join(f"p300{name}" for name in model_sources),
     }
     for source in (_HERE / "device").glob("*.[ch]"):
         copy_source(source, folder / "src" / source.name, bundle.prefix, values)
-    for source in (_HERE / "library").rglob("*.*"):
-        target = folder / source.relative_to(_HERE / "library")
-        if source.is_file():
-            copy_source(source, target, bundle.prefix, values)
+    for source in (_HERE / "library").rglob("*"):
+        name = source.relative_to(_HERE / "library").as_posix()
+        is_litter = source.suffix == ".pyc" or source.name.startswith(".")
+        if source.is_file() and not is_litter and (has_headset or HEADSET_FOLDER not in name):
+            copy_source(source, folder / name, bundle.prefix, values)
 
 
 def build_reference(bundle: Bundle, folder: Path, core: str = "cortex-m4") -> Path:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from struct import Struct, calcsize
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 VERSION = 1
 IS_REPLY = 0x80
+REPORT = 0x7F  # in place of a command's number, in what a headset sends unasked
 MISSING = -(2**31)  # in place of a count
 TIMER_TICKS, CORE_CYCLES, EMULATED_TICKS = range(3)
 
@@ -21,7 +22,8 @@ REPLY_HEADER = Struct("<BBIBI")  # the same, then the status and the CRC of the 
 class Command(Enum):
     """A request: its number, its fixed fields, whether data follows, whether it needs `START`.
 
-    The numbers count from 0, since they index the firmware's table.
+    The numbers index the firmware's two tables: the bridge's from 0, and a headset's from 64. A
+    board that lacks a command answers `UNKNOWN_COMMAND`, so adding one needs no new version.
     """
 
     IDENTIFY = 0, ""
@@ -39,6 +41,13 @@ class Command(Enum):
     FINISH = 12, "", False, True
     UPLOAD = 13, "I", True
     COMMIT = 14, "II"
+    EXPLAIN = 15, "", False, True
+
+    DESCRIBE = 64, "I"
+    LISTEN = 65, "B"
+    CODE = 66, "H"
+    CLOCK = 67, "I"
+    FLASH = 68, "IH"
 
     def __init__(self, number: int, fields: str, data: bool = False, stream: bool = False) -> None:
         self.number, self.fields = number, "<" + fields
@@ -64,6 +73,7 @@ class Status(IntEnum):
     NO_STORAGE = 21
     STORAGE_FAILED = 22
     SELF_TEST_FAILED = 23
+    NOT_PLACED = 24
 
 
 @dataclass(frozen=True)
@@ -91,6 +101,8 @@ class Identity:
 
 
 class FlashEvent(NamedTuple):
+    """A scored flash: C's `p300_flash`."""
+
     onset: int
     code: int
     evidence_steps: int
@@ -99,45 +111,127 @@ class FlashEvent(NamedTuple):
 
 
 class DecisionEvent(NamedTuple):
+    """The end of a selection: C's `p300_decision`. Its `reason` comes only after `EXPLAIN`."""
+
     probability_ppm: int
     best: int
     flashes: int
     chosen: bool
+    reason: int = 0
 
 
-Event = FlashEvent | DecisionEvent
+class HealthEvent(NamedTuple):
+    """A change in `p300_stream_trouble`, or in `p300_stream_electrode` of any channel."""
+
+    trouble: int
+    electrodes: tuple[int, ...]
+
+
+class MarkerEvent(NamedTuple):
+    """A flash that a headset has placed at a sample: C's `p300_marker`."""
+
+    onset: int
+    code: int
+    display_us: int
+    on_edge: bool
+
+
+class SampleEvent(NamedTuple):
+    """A headset's sample at the model's rate. Bit `c` of `lead_off` is about channel `c`."""
+
+    number: int
+    after_gap: bool
+    lead_off: int
+    counts: tuple[int, ...]
+
+
+class NoteEvent(NamedTuple):
+    """A headset's trouble, in its own words."""
+
+    text: str
+
+
+Event = FlashEvent | DecisionEvent | HealthEvent | MarkerEvent | SampleEvent | NoteEvent
 EPOCH_RESULT = Struct("<bI")  # logit, ticks
 _IDENTITY = Struct("<7IB?")
-_FLASH, _DECISION = 1, 2
-_EVENTS = {_FLASH: (FlashEvent, Struct("<IHhbB")), _DECISION: (DecisionEvent, Struct("<IHH?"))}
+_FLASH, _DECISION, _EXPLAINED, _HEALTH, _MARKER, _SAMPLE, _NOTE = range(1, 8)
+_SMALL_EVENTS = {
+    _FLASH: (FlashEvent, Struct("<IHhbB")),
+    _DECISION: (DecisionEvent, Struct("<IHH?")),
+    _EXPLAINED: (DecisionEvent, Struct("<IHH?B")),
+    _MARKER: (MarkerEvent, Struct("<IHI?")),
+}
+
+
+def read_text(data: bytes) -> str:
+    """A board's text, without anything that could steer a terminal."""
+    return "".join(filter(str.isprintable, data.decode(errors="replace")))
 
 
 def read_identity(payload: bytes) -> Identity:
-    name = payload[_IDENTITY.size :].decode(errors="replace")
-    fields: list[Any] = [*_IDENTITY.unpack_from(payload), "".join(filter(str.isprintable, name))]
+    """The payload of the reply to `IDENTIFY`."""
+    fields: list[Any] = [*_IDENTITY.unpack_from(payload), read_text(payload[_IDENTITY.size :])]
     return Identity(*fields)
 
 
-def read_events(payload: bytes) -> Iterator[Event]:
+def read_events(payload: bytes, channels: int = 0) -> Iterator[Event]:
+    """The events in a reply or a report. Only health and samples need `channels`."""
+    sample = Struct(f"<I?{-(-channels // 8)}s{channels}i")
     at = 0
     while at < len(payload):
-        kind, layout = _EVENTS[payload[at]]
-        yield kind(*layout.unpack_from(payload, at + 1))
-        at += 1 + layout.size
+        kind, at = payload[at], at + 1
+        if kind == _SAMPLE:
+            number, after_gap, lead_off, *counts = sample.unpack_from(payload, at)
+            yield SampleEvent(number, after_gap, int.from_bytes(lead_off, "little"), tuple(counts))
+            at += sample.size
+        elif kind == _HEALTH:
+            trouble = int.from_bytes(payload[at : at + 2], "little")
+            yield HealthEvent(trouble, tuple(payload[at + 2 : at + 2 + channels]))
+            at += 2 + channels
+        elif kind == _NOTE:
+            yield NoteEvent(read_text(payload[at + 1 : at + 1 + payload[at]]))
+            at += 1 + payload[at]
+        else:
+            event, layout = _SMALL_EVENTS[kind]
+            yield event(*layout.unpack_from(payload, at))
+            at += layout.size
 
 
 def c_values() -> dict[str, int | str]:
-    """What `device/p300_bridge.c` takes from this file."""
-    own = [status for status in Status if status >= Status.OTHER_PROTOCOL]
-    return {
+    """What the files in `device/` take from this one."""
+    first = Command.DESCRIBE.number
+    of_headset = [command for command in Command if command.number >= first]
+    numbers = {
         "PROTOCOL_VERSION": VERSION,
         "IS_REPLY": IS_REPLY,
+        "REPORT": REPORT,
+        "FIRST_OF_HEADSET": first,
+        "HEADSET_COMMANDS": len(of_headset),
         "FLASH_EVENT": _FLASH,
         "DECISION_EVENT": _DECISION,
-        "STATUSES": ",\n".join(f"    P300_{status.name} = {status.value}" for status in own),
-        "COMMANDS": "\n".join(
-            f"    {{p300_on_{c.name.lower()}, {calcsize(c.fields)}, {c.takes_data:d}, "
-            f"{c.needs_stream:d}}}, /* {c.number} */"
-            for c in Command
-        ),
+        "EXPLAINED_EVENT": _EXPLAINED,
+        "HEALTH_EVENT": _HEALTH,
+        "MARKER_EVENT": _MARKER,
+        "SAMPLE_EVENT": _SAMPLE,
+        "NOTE_EVENT": _NOTE,
+        "SMALL_EVENT_BYTES": 1 + max(layout.size for _, layout in _SMALL_EVENTS.values()),
     }
+    statuses = {status.name: status.value for status in Status if status >= Status.OTHER_PROTOCOL}
+    return {
+        "NUMBERS": _c_enum(numbers),
+        "STATUSES": _c_enum(statuses),
+        "COMMANDS": _c_table(command for command in Command if command.number < first),
+        "HEADSET_COMMANDS": _c_table(of_headset),
+    }
+
+
+def _c_enum(values: dict[str, int]) -> str:
+    return ",\n".join(f"    P300_{name} = {value}" for name, value in values.items())
+
+
+def _c_table(commands: Iterable[Command]) -> str:
+    return "\n".join(
+        f"    {{p300_on_{c.name.lower()}, {calcsize(c.fields)}, {c.takes_data:d}, "
+        f"{c.needs_stream:d}}}, /* {c.number} */"
+        for c in commands
+    )

@@ -8,9 +8,10 @@ import numpy as np
 
 from p300edge.firmware_bridge import protocol
 from p300edge.firmware_bridge.link import Link
-from p300edge.firmware_bridge.protocol import Command, DecisionEvent, Event, FlashEvent
+from p300edge.firmware_bridge.protocol import Command, DecisionEvent, Event, FlashEvent, HealthEvent
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.evidence import MILLION
+from p300edge.runtime.flags import flag_text
 from p300edge.runtime.progress import Progress, silent
 from p300edge.runtime.speller import Decision, Speller
 
@@ -48,7 +49,31 @@ def spell_signal(
     codes: np.ndarray,
     gaps: Sequence[int] | np.ndarray = (),
 ) -> list[Decision]:
-    """The decisions of the board's own speller, set up like `speller`, which is not changed."""
+    """Takes a recording through a board's own front end, network and speller.
+
+    The bundle's delay is applied, and the board starts again if it is reset on the way.
+
+    Args:
+        link: From `connect`. Its `bad_electrodes` then names those that the board found.
+        speller: The layout and the rules that the board's speller is given. It is not changed.
+        signal_uv: Unfiltered EEG in microvolts, (n_samples, n_channels), at the bundle's rate and
+            in its order of channels. A value that is not finite is missing.
+        onsets: Each flash's sample index, (n_flashes,), in any order.
+        codes: Each flash's code, (n_flashes,). One that shows no symbol is ignored.
+        gaps: The index of each sample that follows lost ones.
+
+    Returns:
+        One `Decision` for each selection, in order: those that `speller` would give.
+
+    Raises:
+        P300EdgeError: If an argument has another shape, the layout is too large for the firmware,
+            or the board fails.
+    """
+    signal_uv, onsets, codes = np.asarray(signal_uv), np.asarray(onsets), np.asarray(codes)
+    if onsets.ndim != 1 or (onsets.size and onsets.dtype.kind not in "iu"):
+        raise P300EdgeError(f"onsets is {onsets.dtype} {onsets.shape}; give a list of integers")
+    if codes.shape != onsets.shape:
+        raise P300EdgeError(f"codes has shape {codes.shape}; give one for each of the onsets")
     numbers = _code_numbers(speller)
     numbered = np.array([numbers.get(code, len(numbers)) for code in codes.tolist()], np.int64)
     events = link.despite_resets(
@@ -69,22 +94,31 @@ def _replay(
     """Every event of a recording, with the flashes checked to come in the order of their onsets."""
     if signal_uv.shape[1:] != (link.identity.channels,):
         raise P300EdgeError(
-            f"the signal has shape {signal_uv.shape}; give (samples, {link.identity.channels})"
+            f"signal_uv has shape {signal_uv.shape}; give (samples, {link.identity.channels})"
         )
     order = np.argsort(onsets, kind="stable")
-    markers = list(zip(onsets[order].tolist(), codes[order].tolist(), strict=True))
+    front_end = link.bundle.front_end
+    # A blob of version 1 has no place for a delay, so the board is told later onsets instead.
+    shift = 0 if front_end.safeguarded else front_end.delay_samples
+    shifted = onsets[order].astype(np.int64) + shift
+    markers = list(zip(shifted.tolist(), codes[order].tolist(), strict=True))
     expected = ((onset % 2**32, code) for onset, code in markers)
     link.ask(Command.START)
+    link.ask(Command.EXPLAIN)
+    link.bad_electrodes = {}
     if speller is not None:
         _start_speller(link, speller)
     scored = 0
     for reply in _feed(link, signal_uv, markers, gaps):
-        for event in protocol.read_events(reply):
+        for event in protocol.read_events(reply, len(front_end.channels)):
             if isinstance(event, FlashEvent):
                 if (event.onset, event.code) != next(expected, None):
                     raise _misplaced(link)
                 scored += 1
                 progress("scoring on the board", scored, len(markers))
+            elif isinstance(event, HealthEvent):
+                faults = zip(front_end.channels, event.electrodes, strict=True)
+                link.bad_electrodes |= {name: flag_text(fault) for name, fault in faults if fault}
             yield event
     if scored != len(markers):
         raise _misplaced(link)
@@ -102,9 +136,10 @@ def _feed(
     front_end = link.bundle.front_end
     step = (link.identity.payload_bytes - _PUSH_FIELDS) // (4 * len(front_end.channels))
     breaks = np.unique(np.append(np.asarray(gaps, np.int64), len(signal_uv)))
+    reach = front_end.span + (front_end.delay_samples if front_end.safeguarded else 0)
     pushed, previous = 0, None
     for onset, code in markers:
-        end = min(onset + front_end.span, len(signal_uv))
+        end = min(onset + reach, len(signal_uv))
         while pushed < end:
             next_break = np.searchsorted(breaks, pushed, "right")
             stop = min(end, pushed + min(step, _MAX_ROWS), int(breaks[next_break]))
@@ -116,7 +151,7 @@ def _feed(
             yield link.ask(Command.PUSH, *fields, data=data.astype("<i4").tobytes())
             pushed = stop
         yield link.ask(Command.MARK, onset % 2**32, code)
-        if onset + front_end.span > len(signal_uv):
+        if onset + reach > len(signal_uv):
             yield link.ask(Command.FLUSH)
 
 

@@ -20,6 +20,7 @@ _EPOCH_BITS = np.arange(5, 9)
 
 
 def self_test_crc(bundle: Bundle) -> int:
+    """The CRC-32 that a board with the bundle's weights must answer to `SELF_TEST`."""
     front_end, graph = bundle.front_end, bundle.int8_graph()
     channels = len(front_end.channels)
     row_bits = _ROW_BITS.repeat(channels)

@@ -52,3 +52,16 @@ def test_it_does_not_write_into_the_bundle(small, out):
 def test_upload_and_out_exclude_each_other(small, tmp_path):
     outcome = p300edge("firmware", small, "--out", tmp_path / "out", "--upload", "unicorn")
     assert "--upload writes no folder" in outcome.error()
+
+
+@pytest.mark.parametrize("flags", [(), ("--upload", "unicorn")])
+def test_it_repeats_the_bundles_warnings(tmp_path, flags):
+    path = small_bundle(tmp_path / "anna", figures={"warnings": ["it is at chance"]}).path
+    outcome = p300edge("firmware", path, *flags)
+    assert (outcome.status, outcome.stderr) == (0, "warning: it is at chance\n")
+
+
+def test_it_says_why_a_bundle_gets_no_headset(tmp_path):
+    outcome = p300edge("firmware", small_bundle(tmp_path / "anna", 33).path)
+    assert "headset is left out: it has over 32 channels" in outcome.stderr
+    assert {path.name for path in (tmp_path / "anna-firmware/extras").glob("*/")} == {"mps2-an386"}

@@ -1,4 +1,4 @@
-/* Fuzzes the serial parser, the commands and the blob loader: fuzz SEED ROUNDS.
+/* Fuzzes the serial parser, the commands, the blob loader and the ADC's frames: fuzz SEED ROUNDS.
  *
  * Pure noise never passes a CRC, so most inputs are sound sessions that are then damaged: on the
  * line, inside a frame with its CRC mended, or inside a blob with its CRC mended. The board's flash
@@ -10,19 +10,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "p300_bridge.h"
+#include "p300_ads1299.h"
+#include "p300_headset.h"
 #include "p300_selftest.h"
 
 enum { LOAD_EPOCH = 3, RUN_EPOCH, START, PUSH, MARK, FLUSH, LOAD_CODES, LOAD_PRIOR, SPELL, FINISH,
-       UPLOAD, COMMIT };
+       UPLOAD, COMMIT, EXPLAIN, DESCRIBE = 64, LISTEN, CODE, CLOCK, FLASH, REPORT = 255 };
 
 static uint64_t state;
-static p300_bridge *bridge;
+static p300_headset *headset;
+static p300_bridge *bridge; /* the headset's */
+static uint32_t now_us;
 static p300_board board, host;
 static jmp_buf power_cut;
 static p300_weights in_force, offered;
 static int committing;
 static unsigned long frames, replies[256], blobs, blobs_run, uploads, cuts;
+static unsigned long adc_frames, adc_samples, adc_starts[8], reports, lines;
 static uint8_t message[2 * P300_PAYLOAD_BYTES], line[4 * P300_PAYLOAD_BYTES];
 static size_t length, line_length;
 
@@ -64,13 +68,20 @@ static void program(void *address, const uint32_t block[P300_BLOCK_BYTES / 4])
 static void from_board(const uint8_t *bytes, size_t count)
 {
     static p300_frame_reader reader;
-    static uint8_t reply[P300_REPLY_BYTES];
+    static uint8_t reply[P300_REPLY_BYTES + P300_REPORT_BYTES];
+    static int in_frame;
+    assert(headset->report_length + P300_CRC_BYTES <= sizeof headset->report);
     assert(bridge->reply_length + P300_CRC_BYTES <= sizeof bridge->reply);
     for (; count--; bytes++) {
-        const int ends = !*bytes && reader.length;
+        if (!in_frame) { /* between frames there is only text */
+            in_frame = !*bytes;
+            lines += *bytes == '\n';
+            continue;
+        }
         const size_t size = p300_frame_read(&reader, reply, sizeof reply, *bytes);
-        assert(!ends || size >= P300_REPLY_HEADER);
-        if (size) replies[reply[6]]++;
+        in_frame = *bytes != 0;
+        assert(in_frame || size >= P300_REPLY_HEADER);
+        if (size) reply[1] == REPORT ? reports++ : replies[reply[6]]++;
     }
 }
 
@@ -182,6 +193,7 @@ static void fuzz_stream(void)
     const uint32_t symbols = below(2) ? 2 + below(4) : below(135), width = 1 + below(2);
     const uint32_t codes = 2 + below(12), marks = 1 + below(12);
     begin(START), send(30);
+    if (below(2)) begin(EXPLAIN), send(30);
     load_table(LOAD_CODES, 2, symbols * width, codes);
     load_table(LOAD_PRIOR, 4, symbols + 1, below(2));
     begin(SPELL), put(2, symbols), put(2, width), put(2, below(4));
@@ -209,35 +221,105 @@ static void fuzz_noise(void)
         p300_bridge_receive(bridge, &byte, 1);
     }
     for (int n = 0; n < 20; n++) {
-        begin(below(17));
+        begin(below(2) ? below(18) : 62 + below(9));
         for (int words = below(2) * below(6); words--;) put(1 << below(3), below(2) * edgy());
         send(4);
+    }
+}
+
+static uint32_t ticks(void) { return now_us; }
+
+static void start_headset(void)
+{
+    static const char *const symbols[] = {"A", "B", "C"};
+    static const uint16_t codes[] = {1, 2, 3};
+    static int32_t sums[3];
+    static p300_headset_settings settings = {
+        &board, {codes, .symbols = 3, .codes_per_symbol = 1, .repetitions = 2}, sums, symbols};
+    settings.rules.pause_samples = below(2) * (below(8) ? below(60) : edgy());
+    settings.rate_multiple = below(4) ? 1 + below(3) : 1 + below(255);
+    assert(p300_headset_init(headset, &settings));
+}
+
+/* A chip whose registers mostly keep their values, and whose frames are noise. */
+static p300_ads1299 adc;
+static void select_chip(unsigned chip, int selected) { assert(chip < 4 && selected < 2); }
+static void wait_us(uint32_t microseconds) { now_us += microseconds; }
+static void set_start(int high) { (void)high; }
+
+static void exchange(uint8_t *bytes, size_t count)
+{
+    static uint8_t written;
+    const uint8_t command = bytes[0];
+    if (command >> 5 == 2) written = bytes[2];
+    for (size_t i = 0; i < count; i++) bytes[i] = (uint8_t)(below(2) ? any() : edgy());
+    if (command >> 5 == 1 && below(400)) bytes[2] = command == 0x20 ? 0x3E - !below(9) : written;
+    if (command == 0 && below(30)) bytes[0] = (uint8_t)(0xC0 | (bytes[0] & 15));
+    if (!below(100)) p300_ads1299_data_ready(&adc, now_us);
+}
+
+static void start_adc(void)
+{
+    static const uint8_t gains[] = {1, 2, 4, 6, 8, 12, 24, 24, 3};
+    static uint8_t inputs[P300_CHANNELS];
+    static p300_ads1299_settings settings = {select_chip, exchange, wait_us, set_start, inputs};
+    for (int c = 0; c < P300_CHANNELS; c++) inputs[c] = below(4) ? 8 * c + below(8) : below(40);
+    settings.gain = gains[below(sizeof gains)];
+    settings.rate_doublings = (uint8_t)below(8);
+    settings.period_us = below(8) ? 4000 : edgy();
+    settings.montage = (p300_ads1299_montage)below(3);
+    settings.bias_drive = below(2), settings.lead_off = below(2), settings.clock_out = below(2);
+    adc_starts[p300_ads1299_start(&adc, &settings)]++;
+}
+
+static void fuzz_headset(void)
+{
+    const uint32_t offset_us = any(), stalls = below(8), busy = 2 + below(30);
+    p300_sample sample;
+    if (!adc.chips || !below(4)) start_adc();
+    begin(LISTEN), put(1, below(2)), send(30);
+    for (int n = below(300); n--; adc_frames++) {
+        const uint32_t display_us = now_us + offset_us + (below(8) ? 0 : edgy());
+        now_us += below(200) ? 4000 : edgy();
+        p300_ads1299_data_ready(&adc, now_us);
+        if (p300_ads1299_read(&adc, &sample)) {
+            if (!below(50)) sample.counts[below(P300_CHANNELS)] = (int32_t)edgy();
+            p300_headset_sample(headset, &sample);
+            adc_samples++;
+        }
+        if (!below(busy)) p300_headset_edge(headset, now_us - (below(8) ? 0 : edgy()));
+        if (!below(busy)) begin(CODE), put(2, below(5)), send(20);
+        if (!below(busy)) begin(CLOCK), put(4, display_us), send(20);
+        if (!below(busy)) begin(FLASH), put(4, display_us), put(2, below(5)), send(20);
+        if (!below(300)) begin(DESCRIBE), put(4, below(2) ? below(6) : edgy()), send(20);
+        while (stalls && p300_headset_work(headset)) {}
     }
 }
 
 int main(int argc, char **argv)
 {
     static void (*const sessions[])(void) = {fuzz_loader, fuzz_upload, fuzz_upload, fuzz_epoch,
-                                             fuzz_stream, fuzz_stream, fuzz_noise};
+                                             fuzz_stream, fuzz_stream, fuzz_noise, fuzz_headset};
     static unsigned long rounds;
     assert(argc == 3);
     state = strtoul(argv[1], NULL, 10);
     rounds = strtoul(argv[2], NULL, 10);
-    bridge = malloc(sizeof *bridge);
-    board = (p300_board){.name = "fuzz", .write = from_board, .ticks = any, .erase = erase,
-                         .program = program};
+    headset = malloc(sizeof *headset);
+    bridge = &headset->bridge;
+    board = (p300_board){.name = "fuzz", .write = from_board, .ticks = ticks, .tick_hz = 1000000,
+                         .erase = erase, .program = program};
     for (int slot = 0; slot < 2; slot++) board.slots[slot] = calloc(P300_SLOT_BYTES, 1);
     host.write = to_line;
     in_force = p300_builtin_weights;
-    p300_bridge_init(bridge, &board);
+    start_headset();
     while (rounds--) {
         committing = 0;
         if (setjmp(power_cut)) {
             cuts++;
-            p300_bridge_init(bridge, &board);
+            start_headset();
         } else {
             sessions[below(sizeof sessions / sizeof *sessions)]();
-            if (below(20) == 0) p300_bridge_init(bridge, &board);
+            if (below(20) == 0) start_headset();
         }
         /* Only a commit changes the weights, and only to those that were sent. */
         if (memcmp(bridge->store.weights, &in_force, sizeof in_force)) {
@@ -249,6 +331,9 @@ int main(int argc, char **argv)
     }
     printf("frames %lu\nblobs %lu\nblobs_run %lu\nuploads %lu\npower_cuts %lu\n", frames, blobs,
            blobs_run, uploads, cuts);
+    printf("adc_frames %lu\nadc_samples %lu\nreports %lu\nlines %lu\n", adc_frames, adc_samples,
+           reports, lines);
+    for (int n = 0; n < 5; n++) printf("adc_start_%d %lu\n", n, adc_starts[n]);
     for (int status = 0; status < 256; status++) {
         if (replies[status]) printf("status_%d %lu\n", status, replies[status]);
     }

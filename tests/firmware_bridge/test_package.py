@@ -8,37 +8,38 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from p300edge.data.labels.layouts import USUAL_LAYOUT
 from p300edge.firmware_bridge.connect import connect, upload_weights
-from p300edge.firmware_bridge.emulated_board import EmulatedBoard
 from p300edge.firmware_bridge.image import read_image
-from p300edge.firmware_bridge.package import write_library
 from p300edge.firmware_bridge.scoring import score_signal
 from p300edge.runtime.errors import P300EdgeError
-from tests.boards import link_to, offline, troubled_signal
+from p300edge.runtime.speller import Speller
+from tests.boards import offline, troubled_signal
 from tests.c_programs import WARNINGS, run
 
 HERE = Path(__file__).parent
+SPELLER = "examples/Speller/Speller.ino"
 SIGNAL_UV, ONSETS = troubled_signal(4)[0][:400], np.arange(0, 400, 31)
 
 
 @pytest.fixture(scope="module")
-def library(wearers, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("with space") / "library"
-    write_library(wearers[0], folder)
-    return folder
+def objects(library, tmp_path_factory, system_tool):
+    """All of src/, compiled as C for this machine."""
+    folder = tmp_path_factory.mktemp("objects")
+    gcc = [system_tool("gcc"), "-std=gnu11", *WARNINGS, "-c", *library.glob("src/**/*.c")]
+    subprocess.run(gcc, cwd=folder, check=True)
+    return list(folder.glob("*.o"))
 
 
 @pytest.fixture(scope="module")
-def build_sketch(library, tmp_path_factory, system_tool):
+def build_sketch(library, objects, tmp_path_factory, system_tool):
     """As the Arduino IDE does: all of src/ as C, and the sketch as C++ after Arduino.h."""
     folder = tmp_path_factory.mktemp("arduino")
-    gcc = [system_tool("gcc"), "-std=gnu11", *WARNINGS, "-c", *library.glob("src/**/*.c")]
-    subprocess.run(gcc, cwd=folder, check=True)
 
     def build(name, *flags):
         run(
             *(system_tool("g++"), "-std=gnu++11", *WARNINGS, *flags, "-I", library / "src"),
-            *("-include", f"{HERE}/arduino/Arduino.h", *folder.glob("*.o")),
+            *("-include", f"{HERE}/arduino/Arduino.h", *objects),
             *("-x", "c++", library / f"examples/{name}/{name}.ino", "-o", folder / name),
         )
         return folder / name
@@ -53,6 +54,27 @@ def assert_scores(link):
 
 def test_the_speller_sketch_gives_a_decision_for_a_selection(build_sketch):
     assert re.fullmatch(rb"[A-Z1-9_?]", run(build_sketch("Speller")))
+
+
+def test_the_speller_sketch_ends_an_unsure_selection_on_its_pause(build_sketch):
+    mkr_pins = sum(1 << pin for pin in (0, 1, 4, 5, 6, 7, 8, 9))
+    flags = ("-DFLASHES=5", "-DARDUINO_ARCH_SAMD", f"-DWITH_INTERRUPT={mkr_pins}")
+    assert run(build_sketch("Speller", *flags)) == b"?"
+
+
+def test_the_speller_sketch_names_a_pin_that_has_no_interrupt(build_sketch):
+    sketch = build_sketch("Speller", "-DARDUINO_ARCH_SAMD", f"-DWITH_INTERRUPT={1 << 6}")
+    assert run(sketch).startswith(b"pin 7 has no interrupt")
+
+
+def test_the_speller_sketch_has_pythons_prior_for_an_idle_wearer(library):
+    (score,) = re.findall(r"prior\[s\] = (-\d+)", (library / SPELLER).read_text())
+    assert Speller(USUAL_LAYOUT, idle=0.5).prior_scores == [*[int(score)] * 36, 0]
+
+
+@pytest.mark.parametrize("name", ["Speller", "Bridge"])
+def test_a_sketch_links_where_only_tinyusb_defines_serial(build_sketch, name):
+    assert build_sketch(name, "-DUSE_TINYUSB", "-I", HERE / "arduino").is_file()
 
 
 @pytest.mark.parametrize(
@@ -78,27 +100,6 @@ def test_the_bridge_sketch_answers_on_a_serial_port(build_sketch, wearers, flags
         os.close(theirs)
 
 
-def test_the_cmake_targets_build_the_firmware_with_gcc(library, wearers, tmp_path, system_tool):
-    board = library / "extras/mps2-an386"
-    (tmp_path / "CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.13)\nproject(headset C)\n"
-        f'add_subdirectory("{library}" p300)\nadd_executable(headset "{board}/board.c")\n'
-        "target_link_libraries(headset PRIVATE p300_bridge)\n"
-        f'target_link_options(headset PRIVATE -nostdlib -T "{board}/link.ld")\n'
-    )
-    flags = "-mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16 -Os " + " ".join(WARNINGS)
-    run(
-        *(cmake := system_tool("cmake"), "-S", tmp_path, "-B", tmp_path / "build"),
-        *("-DCMAKE_SYSTEM_NAME=Generic", "-DCMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY"),
-        f"-DCMAKE_C_COMPILER={system_tool('arm-none-eabi-gcc')}",
-        f"-DCMAKE_C_FLAGS=-ffreestanding {flags}",
-    )
-    run(cmake, "--build", tmp_path / "build")
-    link = link_to(EmulatedBoard(read_image(tmp_path / "build/headset"), "cortex-m4"), wearers[0])
-    link.self_test()
-    assert_scores(link)
-
-
 @pytest.mark.parametrize("level", ["-O0", "-Os", "-O3"])
 def test_the_library_needs_no_other_and_has_no_variables(library, tmp_path, system_tool, level):
     gcc = [
@@ -108,9 +109,31 @@ def test_the_library_needs_no_other_and_has_no_variables(library, tmp_path, syst
         "-mthumb",
         "-mcpu=cortex-m0plus",
     ]
-    flags = [level, "-ffreestanding", "-nostdlib", "-e", "p300_bridge_init"]
+    flags = [level, "-ffreestanding", "-nostdlib", "-e", "p300_bridge_receive"]
     run(*gcc, *flags, *library.glob("src/*.c"), "-o", tmp_path / "all.elf")
     assert read_image(tmp_path / "all.elf").ram_bytes == 0
+
+
+@pytest.mark.parametrize("size", ["P300_MARKERS 8", "P300_SLACK_SAMPLES 3"])
+@pytest.mark.parametrize("struct", ["p300_stream", "p300_bridge", "p300_headset"])
+def test_a_file_that_disagrees_on_a_size_does_not_link(objects, library, system_tool, size, struct):
+    def link(first_line):
+        program = f'{first_line}\n#include "{struct}.h"\n'
+        program += f"int main(void) {{ static {struct} it; {struct}_init(&it, 0); }}"
+        command = [
+            system_tool("gcc"),
+            "-I",
+            library / "src",
+            *objects,
+            "-o",
+            os.devnull,
+            "-xc",
+            "-",
+        ]
+        return subprocess.run(command, input=program, capture_output=True, text=True)
+
+    assert link("").returncode == 0
+    assert f"undefined reference to `{struct}_init" in link(f"#define {size}").stderr
 
 
 def test_the_sources_compile_as_one_cpp_file(library, system_tool):
@@ -123,11 +146,10 @@ def test_the_sources_compile_as_one_cpp_file(library, system_tool):
 
 def test_the_manifests_have_the_required_fields_and_name_real_headers(library):
     lines = (library / "library.properties").read_text().splitlines()
-    arduino = dict(line.split("=", 1) for line in lines)
+    arduino = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
     platformio = json.loads((library / "library.json").read_text())
-    assert {"name", "version", "author", "maintainer", "sentence", "paragraph", "url"} < set(
-        arduino
-    )
+    required = ("name", "version", "author", "maintainer", "sentence", "paragraph", "url")
+    assert all(arduino[field] for field in required)
     assert re.fullmatch(r"\d+\.\d+\.\d+", arduino["version"])
     assert (platformio["name"], platformio["version"]) == (arduino["name"], arduino["version"])
     for header in (arduino["includes"], *platformio["headers"]):

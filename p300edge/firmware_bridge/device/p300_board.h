@@ -35,4 +35,17 @@ typedef struct {
     void (*program)(void *address, const uint32_t block[P300_BLOCK_BYTES / 4]);
 } p300_board;
 
+/* On flash with ECC, as in the STM32 H7, L5 and U5, reading a word that a power cut tore raises a
+ * fault. There, define P300_SLOT_IS_READABLE for the whole build as the name of your function that
+ * reads a slot's P300_SLOT_BYTES with the fault caught. If it returns 0, the slot counts as empty
+ * and is not read until it has been erased. */
+#ifdef P300_SLOT_IS_READABLE
+#ifdef __cplusplus
+extern "C"
+#endif
+int P300_SLOT_IS_READABLE(const void *slot);
+#else
+#define P300_SLOT_IS_READABLE(slot) 1
+#endif
+
 #endif

@@ -1,37 +1,8 @@
-/* The commands of the serial protocol. The numbers come from protocol.py. */
-#include "p300_bridge.h"
-
+/* The commands of the serial protocol that every board has. */
+#include "p300_commands.h"
 #include "p300_selftest.h"
 
-enum { P300_PROTOCOL_VERSION = @PROTOCOL_VERSION@, P300_IS_REPLY = @IS_REPLY@ };
 enum { P300_NAME_BYTES = 40 };
-
-/* Beside the values of p300_status. */
-enum {
-@STATUSES@
-};
-
-enum { P300_FLASH_EVENT = @FLASH_EVENT@, P300_DECISION_EVENT = @DECISION_EVENT@ };
-
-/* What is left of a request's payload. */
-typedef struct {
-    const uint8_t *at;
-    size_t left;
-} p300_payload;
-
-/* The caller has checked that it is there. */
-static uint32_t p300_next(p300_payload *in, int size)
-{
-    in->at += size;
-    in->left -= (size_t)size;
-    return p300_get(in->at - size, size);
-}
-
-static void p300_reply(p300_bridge *bridge, int size, uint32_t value)
-{
-    p300_put(bridge->reply + bridge->reply_length, size, value);
-    bridge->reply_length += (uint32_t)size;
-}
 
 static int p300_on_identify(p300_bridge *bridge, p300_payload *in)
 {
@@ -46,9 +17,7 @@ static int p300_on_identify(p300_bridge *bridge, p300_payload *in)
     p300_reply(bridge, 4, board->tick_hz);
     p300_reply(bridge, 1, (uint32_t)board->counter);
     p300_reply(bridge, 1, bridge->store.slot >= 0);
-    for (int i = 0; i < P300_NAME_BYTES && board->name[i]; i++) {
-        p300_reply(bridge, 1, (uint8_t)board->name[i]);
-    }
+    p300_reply_text(bridge, board->name, P300_NAME_BYTES);
     return P300_OK;
 }
 
@@ -103,18 +72,26 @@ static int p300_on_start(p300_bridge *bridge, p300_payload *in)
     (void)in;
     p300_stream_init(&bridge->stream, bridge->store.weights);
     bridge->streaming = 1;
-    bridge->spelling = 0;
+    bridge->spelling = bridge->explaining = 0;
     bridge->codes_held = bridge->priors_held = 0;
     return P300_OK;
 }
 
+static void p300_reply_until(p300_bridge *bridge, const uint8_t *end)
+{
+    bridge->reply_length = (uint32_t)(end - bridge->reply);
+}
+
 static void p300_report_decision(p300_bridge *bridge, const p300_decision *decision)
 {
-    p300_reply(bridge, 1, P300_DECISION_EVENT);
-    p300_reply(bridge, 4, decision->probability_ppm);
-    p300_reply(bridge, 2, decision->best);
-    p300_reply(bridge, 2, decision->flashes);
-    p300_reply(bridge, 1, decision->chosen);
+    uint8_t *at = bridge->reply + bridge->reply_length;
+    p300_reply_until(bridge, p300_put_decision(at, decision, bridge->explaining));
+}
+
+static void p300_reply_health(p300_bridge *bridge)
+{
+    uint8_t *at = bridge->reply + bridge->reply_length;
+    p300_reply_until(bridge, p300_put_health(at, &bridge->health));
 }
 
 static int p300_report_flashes(p300_bridge *bridge,
@@ -124,12 +101,7 @@ static int p300_report_flashes(p300_bridge *bridge,
     p300_decision decision;
     while (take(&bridge->stream, &bridge->arena, &flash)) {
         bridge->loaded = 0;
-        p300_reply(bridge, 1, P300_FLASH_EVENT);
-        p300_reply(bridge, 4, flash.onset);
-        p300_reply(bridge, 2, flash.code);
-        p300_reply(bridge, 2, (uint16_t)flash.evidence);
-        p300_reply(bridge, 1, (uint8_t)flash.logit);
-        p300_reply(bridge, 1, flash.flags);
+        p300_reply_until(bridge, p300_put_flash(bridge->reply + bridge->reply_length, &flash));
         if (bridge->spelling && p300_speller_add(&bridge->speller, &flash, &decision)) {
             p300_report_decision(bridge, &decision);
         }
@@ -148,6 +120,9 @@ static int p300_on_push(p300_bridge *bridge, p300_payload *in)
         for (int c = 0; c < P300_CHANNELS; c++) counts[c] = (int32_t)p300_next(in, 4);
         p300_stream_push(&bridge->stream, counts);
         p300_report_flashes(bridge, p300_stream_poll);
+    }
+    if (bridge->explaining && p300_follow_health(&bridge->health, &bridge->stream)) {
+        p300_reply_health(bridge);
     }
     return P300_OK;
 }
@@ -241,25 +216,39 @@ static int p300_on_commit(p300_bridge *bridge, p300_payload *in)
     if (status != P300_OK) return (int)status;
     if (candidate->crc != p300_next(in, 4)) return P300_OUT_OF_STEP; /* of an earlier upload */
     if (p300_test(bridge, candidate) != p300_next(in, 4)) return P300_SELF_TEST_FAILED;
-    return p300_store_commit(&bridge->store) ? P300_OK : (int)P300_STORAGE_FAILED;
+    if (!p300_store_commit(&bridge->store)) return P300_STORAGE_FAILED;
+    p300_store_release(&bridge->store); /* the self-test has ended the stream */
+    return P300_OK;
 }
 
-static const struct {
-    int (*carry_out)(p300_bridge *bridge, p300_payload *in);
-    uint8_t field_bytes, takes_data, needs_stream;
-} p300_commands[] = {
+/* Only a host that asks gets the events that earlier hosts do not know. */
+static int p300_on_explain(p300_bridge *bridge, p300_payload *in)
+{
+    (void)in;
+    bridge->explaining = 1;
+    p300_follow_health(&bridge->health, &bridge->stream);
+    p300_reply_health(bridge);
+    return P300_OK;
+}
+
+static const struct p300_command p300_commands[] = {
 @COMMANDS@
 };
 
-static int p300_carry_out(p300_bridge *bridge, unsigned command, p300_payload *in)
+static int p300_carry_out(p300_bridge *bridge, unsigned number, p300_payload *in)
 {
-    if (command >= sizeof p300_commands / sizeof *p300_commands) return P300_UNKNOWN_COMMAND;
-    const size_t fields = p300_commands[command].field_bytes;
-    if (in->left < fields || (in->left > fields && !p300_commands[command].takes_data)) {
-        return P300_BAD_REQUEST;
+    const struct p300_command *command;
+    if (number < sizeof p300_commands / sizeof *p300_commands) {
+        command = &p300_commands[number];
+    } else if (bridge->headset_commands && number - P300_FIRST_OF_HEADSET < P300_HEADSET_COMMANDS) {
+        command = &bridge->headset_commands[number - P300_FIRST_OF_HEADSET];
+    } else {
+        return P300_UNKNOWN_COMMAND;
     }
-    if (p300_commands[command].needs_stream && !bridge->streaming) return P300_OUT_OF_STEP;
-    return p300_commands[command].carry_out(bridge, in);
+    const size_t fields = command->field_bytes;
+    if (in->left < fields || (in->left > fields && !command->takes_data)) return P300_BAD_REQUEST;
+    if (command->needs_stream && !bridge->streaming) return P300_OUT_OF_STEP;
+    return command->carry_out(bridge, in);
 }
 
 static void p300_answer(p300_bridge *bridge, size_t length)
@@ -271,14 +260,9 @@ static void p300_answer(p300_bridge *bridge, size_t length)
         crc != bridge->answered_crc) {
         p300_payload in = {request + P300_REQUEST_HEADER, length - P300_REQUEST_HEADER};
         int status = P300_OTHER_PROTOCOL;
-        uint8_t *header = bridge->reply;
         bridge->reply_length = P300_REPLY_HEADER;
         if (request[0] == P300_PROTOCOL_VERSION) status = p300_carry_out(bridge, request[1], &in);
-        header = p300_put(header, 1, P300_PROTOCOL_VERSION);
-        header = p300_put(header, 1, request[1] | (uint32_t)P300_IS_REPLY);
-        header = p300_put(header, 4, sequence);
-        header = p300_put(header, 1, (uint32_t)status);
-        p300_put(header, 4, bridge->store.weights->crc);
+        p300_put_header(bridge->reply, request[1], sequence, status, bridge->store.weights);
         bridge->answered_sequence = sequence;
         bridge->answered_crc = crc;
     }

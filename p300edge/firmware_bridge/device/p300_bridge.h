@@ -17,16 +17,25 @@
 #define P300_PAYLOAD_BYTES (8 + (P300_CHANNELS > 64 ? 4 * P300_CHANNELS : 256))
 #define P300_REQUEST_HEADER 6
 #define P300_REPLY_HEADER 11
-/* At the most, every waiting marker gives a flash and a decision. */
-#define P300_REPLY_BYTES (P300_REPLY_HEADER + 80 + 21 * P300_MARKERS + P300_CRC_BYTES)
+/* At the most, every waiting marker gives a flash and a decision, and an electrode goes bad. */
+#define P300_REPLY_BYTES \
+    (P300_REPLY_HEADER + 80 + 22 * P300_MARKERS + P300_CHANNELS + P300_CRC_BYTES)
+
+/* What a stream last said of its signal and of each electrode. */
+typedef struct {
+    uint16_t trouble;
+    uint8_t electrodes[P300_CHANNELS];
+} p300_health;
 
 /* The fields are private. */
 typedef struct {
     p300_store store;
+    const struct p300_command *headset_commands; /* NULL unless it is part of a p300_headset */
     p300_frame_reader reader;
     uint32_t answered_crc, answered_sequence, reply_length;
     uint32_t loaded; /* bytes of an epoch */
-    uint8_t streaming, spelling, uploading;
+    uint8_t streaming, spelling, uploading, explaining;
+    p300_health health;
     uint8_t request[P300_REQUEST_HEADER + P300_PAYLOAD_BYTES + P300_CRC_BYTES];
     uint8_t reply[P300_REPLY_BYTES];
 
@@ -39,6 +48,9 @@ typedef struct {
     uint16_t codes[P300_BRIDGE_CODES];
     int32_t prior[P300_BRIDGE_SYMBOLS + 1], sums[P300_BRIDGE_SYMBOLS];
 } p300_bridge;
+
+/* Files that disagree on the stream's sizes fail to link, where they would corrupt memory. */
+#define p300_bridge_init P300_SIZED(p300_bridge_init, P300_SLACK_SAMPLES, P300_MARKERS)
 
 #ifdef __cplusplus
 extern "C" {

@@ -1,20 +1,42 @@
 // As much of Arduino's API as the examples use, on a PC. The serial port is standard input and
-// output. Each loop() brings one sample of noise, and every 20th a flash.
+// output. Each loop() brings one sample of noise, and for FLASHES flashes every 20th a flash.
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#ifndef FLASHES
+#define FLASHES (15 * 12)
+#endif
+
 enum { INPUT, RISING, FALLING, A0 = 14 };
 
-struct {
+struct Port {
     void begin(long) {}
     int available() { int n = 0; ioctl(0, FIONREAD, &n); return n; }
     int read() { uint8_t byte; return ::read(0, &byte, 1) == 1 ? byte : -1; }
     size_t write(const uint8_t *bytes, size_t count) { return ::write(1, bytes, count); }
     size_t print(char letter) { return ::write(1, &letter, 1); }
-} static Serial;
+    void print(int number) { dprintf(1, "%d", number); }
+    void print(const char *text) { dprintf(1, "%s", text); }
+    void println(const char *text) { dprintf(1, "%s\r\n", text); }
+};
+
+#ifdef USE_TINYUSB
+extern Port Serial;
+#else
+static Port Serial;
+#endif
+
+#ifdef ARDUINO_ARCH_SAMD  // the pins in the mask WITH_INTERRUPT have one
+enum { NOT_AN_INTERRUPT = -1 };
+struct Pins {
+    struct Pin { int ulExtInt; };
+    Pin operator[](int pin) const { return Pin{WITH_INTERRUPT >> pin & 1 ? pin : -1}; }
+} static const g_APinDescription = {};
+#endif
 
 #ifdef WITH_CMSIS
 struct Cycles { operator uint32_t() { static uint32_t count; return count += 6400; } };
@@ -26,24 +48,25 @@ static struct { uint32_t CTRL, DEMCR; Cycles CYCCNT; } core;
 static const uint32_t SystemCoreClock = 64000000;
 #endif
 
-static void (*handlers[8])();
+static void (*handlers[3])();  // by mode
 static unsigned long now;
 
 inline unsigned long micros() { return now += 250; }
 inline void pinMode(int, int) {}
 inline int analogRead(int) { return rand() % 4096; }
-inline int digitalRead(int pin) { return (now / 20 % 12 + 1) >> (pin - 4) & 1; }
+inline int digitalRead(int pin) { return (now / 20 % 12 + 1) >> (pin - 2) & 1; }
 inline int digitalPinToInterrupt(int pin) { return pin; }
-inline void attachInterrupt(int pin, void (*handler)(), int) { handlers[pin] = handler; }
+inline void attachInterrupt(int, void (*handler)(), int mode) { handlers[mode] = handler; }
+inline void delay(unsigned long) { exit(0); }  // only a sketch that has given up waits
 
 void setup(), loop();
 
 int main()
 {
-    for (setup(); !handlers[2]; usleep(200)) loop();
-    for (; now < 2 * 15 * 12 * 20 + 100; now++) {
-        if (now % 20 == 0) handlers[3]();
-        handlers[2]();
+    for (setup(); !handlers[FALLING]; usleep(200)) loop();
+    for (; now < 20 * FLASHES + 1000; now++) {
+        if (now % 20 == 0 && now < 20 * FLASHES) handlers[RISING]();
+        handlers[FALLING]();
         loop();
     }
 }

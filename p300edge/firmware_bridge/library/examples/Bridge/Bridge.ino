@@ -2,6 +2,9 @@
 //   p300edge score BUNDLE RECORDING --port PORT
 //   p300edge bench BUNDLE --port PORT
 //   p300edge firmware BUNDLE --upload PORT
+#ifdef USE_TINYUSB
+#include <Adafruit_TinyUSB.h>  // which defines Serial on Adafruit's nRF52 core
+#endif
 #include <p300_bridge.h>
 
 static p300_bridge bridge;

@@ -1,0 +1,4 @@
+name: p300
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

@@ -14,6 +14,7 @@ from p300edge.data.recording import Flashes, Recording
 from p300edge.data.timing import check_rate
 from p300edge.data.units import typical_change, unit_correction
 from p300edge.runtime.channels import describe_names, find_channels
+from p300edge.runtime.clock import same_rate
 from p300edge.runtime.errors import P300EdgeError
 
 
@@ -28,7 +29,7 @@ def interpret(contents: Contents, name: str, path: Path | None, options: ReadOpt
     named = contents.named and len(contents.names) > 0
     picks, channels, channel_note = _choose_channels(contents, names, named, options)
     rate_hz, gaps, timing_notes = _timing(contents, options.rate_hz)
-    signal, unit_note = _microvolts(contents, picks, rate_hz, options.unit)
+    signal, to_uv, unit_note = _microvolts(contents, picks, rate_hz, options.unit)
 
     notes = [*contents.notes, channel_note, *timing_notes, unit_note]
     if len(gaps):
@@ -53,7 +54,9 @@ def interpret(contents: Contents, name: str, path: Path | None, options: ReadOpt
         gaps=gaps,
         epoch_samples=contents.epoch_samples,
         tmin=contents.tmin,
-        layout=contents.layout,
+        to_uv=to_uv,
+        layout=contents.layout or (),
+        implied=("layout",) if contents.layout == () else (),
         notes=tuple(note for note in notes if note),
     )
 
@@ -87,7 +90,7 @@ def _timing(contents: Contents, given_hz: float | None) -> tuple[float, np.ndarr
             raise P300EdgeError(f"its sampling rate is unknown, since {why}; give it with --rate")
         rate_hz, notes = clock.rate_hz, [clock.note]
     rate_hz = check_rate(rate_hz)
-    if clock and not clock.note and abs(clock.rate_hz / rate_hz - 1) > 0.02:
+    if clock and not clock.note and not same_rate(clock.rate_hz, rate_hz):
         differs = f"its timestamps show {clock.rate_hz:g} Hz, not {rate_hz:g} Hz"
         if given_hz is None and abs(clock.rate_hz / rate_hz - 1) > 0.2:
             raise P300EdgeError(f"{differs} as it declares; say which is right with --rate")
@@ -100,7 +103,8 @@ def _timing(contents: Contents, given_hz: float | None) -> tuple[float, np.ndarr
 
 def _microvolts(
     contents: Contents, picks: list[int], rate_hz: float, given_unit: str | None
-) -> tuple[np.ndarray, str]:
+) -> tuple[np.ndarray, float, str]:
+    """The signal, the usual factor that took it to microvolts, and a note."""
     samples = contents.samples
     shape = samples.n_samples, len(picks)
     signal = np.empty(shape, sample_type(shape[0] * shape[1]))
@@ -110,10 +114,11 @@ def _microvolts(
         for start in range(0, shape[0], rows):
             stop = min(start + rows, shape[0])
             signal[start:stop] = samples.read(start, stop)[:, picks] * to_uv
-        factor, note = unit_correction(typical_change(signal, rate_hz), contents.unit, given_unit)
+        change_uv = typical_change(signal, rate_hz)
+        factor, note = unit_correction(change_uv, contents.unit, given_unit, contents.always_uv)
         if factor != 1:
             signal *= factor
-    return signal, note
+    return signal, float(np.median(to_uv)) * factor, note
 
 
 def _count_missing(signal: np.ndarray) -> int:

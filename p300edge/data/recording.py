@@ -65,6 +65,7 @@ class Recording:
         marker_counts: Every marker of the file, flash or not, with its count.
         tmin: The time in seconds of a ready-made epoch's first sample, from its flash. None
             where the source does not say.
+        to_uv: What the source's own values were multiplied by to give `signal_uv`.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Recording:
     other_channels: tuple[str, ...] = ()
     marker_counts: tuple[tuple[str, int], ...] = ()
     tmin: float | None = None
+    to_uv: float = 1.0
 
     @property
     def epoch_start_s(self) -> float:

@@ -29,6 +29,7 @@ def parse_unit(text: str) -> str | None:
 
 
 def require_unit(text: str) -> str:
+    """`parse_unit`, or an error for the user."""
     unit = parse_unit(text)
     if unit is None:
         raise P300EdgeError(f"{text!r} is no unit; give --unit V, mV, uV or nV")
@@ -49,10 +50,13 @@ def typical_change(signal: np.ndarray, rate_hz: float) -> float:
     return float(medians[(len(medians) - 1) // 2]) if medians else 0.0
 
 
-def unit_correction(change_uv: float, declared: str | None, given: str | None) -> tuple[float, str]:
+def unit_correction(
+    change_uv: float, declared: str | None, given: str | None, always_uv: bool = False
+) -> tuple[float, str]:
     """The factor that mends a signal read in the `declared` unit, and a note.
 
-    `change_uv` is its `typical_change` as read, and `given` is the user's word.
+    `change_uv` is its `typical_change` as read, and `given` is the user's word. With
+    `always_uv` a large swing is the electrodes' fault, and not the unit's.
     """
     as_read = MICROVOLTS.get(declared or "uV", 1.0)
     low, high = _BELIEVABLE_UV if declared else _USUAL_UV
@@ -62,6 +66,8 @@ def unit_correction(change_uv: float, declared: str | None, given: str | None) -
         if change_uv and not _BELIEVABLE_UV[0] <= change_uv * factor <= _BELIEVABLE_UV[1]:
             return factor, f"in {unit} it swings by {change_uv * factor:.2g} uV, unlike EEG"
         return factor, ""
+    if always_uv and change_uv > _USUAL_UV[1]:
+        return 1.0, f"it swings by {change_uv:,.0f} uV, unlike EEG; check for loose electrodes"
     if declared == ARBITRARY:
         low, high = 1e-3, np.inf  # only volts are told apart
     if not change_uv or low <= change_uv <= high:

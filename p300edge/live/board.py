@@ -46,7 +46,9 @@ def board_source(
     With `markers=False` no marker stream is opened.
     """
     with ExitStack() as stack:
-        board = stack.enter_context(closing(_Board(name, options, as_recorded=not markers_name)))
+        board = stack.enter_context(
+            closing(_Board(name, options, as_recorded=markers and not markers_name))
+        )
         stream = None
         if markers and not board.as_recorded:
             stream = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))

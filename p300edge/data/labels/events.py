@@ -12,13 +12,15 @@ from p300edge.data.recording import UNKNOWN
 from p300edge.runtime.errors import P300EdgeError
 
 _MAX_LEVELS = 4096
+_MAX_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
     """Each array is (n,). `marker` holds text, and the others are as in `Flashes`.
 
-    `aliases` pairs a number that the file also has for a marker with that marker.
+    `aliases` pairs a number that the file also has for a marker with that marker, and
+    `notes` counts what was merged or left out on the way here.
     """
 
     onset: np.ndarray
@@ -26,6 +28,7 @@ class Events:
     code: np.ndarray
     selection: np.ndarray
     aliases: frozenset[tuple[str, str]] = frozenset()
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.onset)
@@ -58,21 +61,28 @@ def listed_events(
 
 
 def join_events(parts: Iterable[Events]) -> Events:
+    """The events of all the parts, one part after another."""
     every = [listed_events(), *parts]
     return Events(
         np.concatenate([part.onset for part in every]),
         np.concatenate([part.marker for part in every]),
         np.concatenate([part.code for part in every]),
         np.concatenate([part.selection for part in every]),
+        notes=tuple(note for part in every for note in part.notes),
     )
 
 
 def level_events(levels: np.ndarray) -> Events:
     """An event wherever a trigger channel moves to a level other than its resting one.
 
-    That covers pulses and held levels alike. NaN is a blank.
+    That covers pulses and held levels alike. NaN is a blank. Among pulses of one sample, a
+    slightly longer one is several markers that waited for one burst of samples.
     """
-    onsets, values = _level_onsets(levels)
+    onsets, values, lengths = _level_onsets(levels)
+    if len(onsets) and np.median(lengths) == 1:
+        counts = np.where(lengths <= _MAX_NEIGHBOURS, lengths, 1)
+        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        onsets, values = np.repeat(onsets, counts) + within, np.repeat(values, counts)
     return listed_events(onsets, values)
 
 
@@ -83,7 +93,7 @@ def coded_events(
 
     Flags that are never high mean free spelling, and give no labels.
     """
-    onsets, values = _level_onsets(codes if flashing is None else codes * (flashing != 0))
+    onsets, values, _ = _level_onsets(codes if flashing is None else codes * (flashing != 0))
     events = listed_events(onsets, values, values)
     if flags is None or not (flags > 0).any():
         return events
@@ -97,6 +107,7 @@ def coded_events(
 
 
 def class_markers(is_target: np.ndarray) -> np.ndarray:
+    """`target` for each true value, and `nontarget` for each false one."""
     return np.array([NONTARGET, TARGET], object)[is_target.astype(int)]
 
 
@@ -110,9 +121,10 @@ def looks_like_trigger(values: np.ndarray) -> bool:
     return bool(steps < len(values) / 4 and len(active) < 0.9 * len(values))
 
 
-def _level_onsets(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _level_onsets(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The start, the level and the length of each stretch at an active level."""
     if not len(levels):
-        return np.zeros(0, np.int64), np.zeros(0)
+        return np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64)
     blank = -np.inf
     filled = np.where(np.isfinite(levels), levels, blank)
     starts = np.flatnonzero(np.r_[True, filled[1:] != filled[:-1]])
@@ -141,7 +153,7 @@ def _level_onsets(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         falling = np.flatnonzero(unsettled[1:] & active[:-1] & (lengths[:-1] > 1)) + 1
         starts[rising + 1] = starts[rising]
         active[np.r_[rising, falling]] = False
-    return starts[active], values[active]
+    return starts[active], values[active], lengths[active]
 
 
 def _whole_numbers(values: np.ndarray | None, n: int, what: str) -> np.ndarray:

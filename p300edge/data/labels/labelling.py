@@ -11,10 +11,12 @@ import numpy as np
 from p300edge.data.labels.events import Events
 from p300edge.data.labels.markers import (
     class_by_word,
+    could_be_flash,
     describe_counts,
     describe_markers,
     marker_key,
     marker_number,
+    stimulus_code,
 )
 from p300edge.data.labels.selections import implied_layout, implied_selections
 from p300edge.data.labels.target_markers import Classes, Counts, are_codes, choose_classes
@@ -25,11 +27,12 @@ from p300edge.runtime.errors import P300EdgeError
 
 def label_flashes(recording: Recording, events: Events, options: ReadOptions) -> Recording:
     """The recording with the flashes that `events` and `options` give it."""
-    notes = list(recording.notes)
+    notes = [*recording.notes, *events.notes]
     options = _by_description(options, events)
     inside = (events.onset >= 0) & (events.onset < len(recording.signal_uv))
     if not inside.all():
-        notes.append(f"{np.sum(~inside)} of {len(events)} markers lie outside its samples")
+        gaps = " or in a gap" if len(recording.gaps) else ""
+        notes.append(f"{np.sum(~inside)} of {len(events)} markers lie outside its samples{gaps}")
     events = events[inside & (events.marker != "")]
     events, n_repeats = _without_repeats(events, 0 if recording.epoch_samples else 1)
     if n_repeats:
@@ -41,12 +44,19 @@ def label_flashes(recording: Recording, events: Events, options: ReadOptions) ->
     labels |= dict.fromkeys(classes.nontarget, 0) | dict.fromkeys(classes.target, 1)
     events = replace(events, code=_codes(events, counts, labels))
     flashes = _flashes(events, labels, recording.rate_hz, _target_overrides(classes, options))
-    implied = [] if recording.layout else ["layout"]
+    # A target that is marked on top of the marker that every flash has is one flash, not two.
+    for label in sorted({*labels.values()}):
+        onsets = events.onset[np.array([labels.get(m) == label for m in events.marker], bool)]
+        if n_shared := len(onsets) - len(np.unique(onsets)):
+            notes.append(f"{n_shared} flashes share their sample with another, and are merged")
+    implied = list(recording.implied)
     if (flashes.selection == UNKNOWN).all():
         implied.append("selections")
         rate_hz = None if recording.epoch_samples else recording.rate_hz
         flashes = replace(flashes, selection=implied_selections(flashes, rate_hz))
-    layout, layout_note = (recording.layout, "") if recording.layout else implied_layout(flashes)
+    layout, layout_note = (
+        implied_layout(flashes, counts) if "layout" in implied else (recording.layout, "")
+    )
 
     notes += [classes.note, layout_note]
     if classes.unlabelled:
@@ -101,18 +111,21 @@ def _without_repeats(events: Events, slack: int) -> tuple[Events, int]:
 
 
 def _codes(events: Events, counts: Counts, labels: dict[str, int]) -> np.ndarray:
-    """The file's own; else the markers' numbers; else the numbers marked at the same samples."""
+    """The file's own; else the markers' numbers; else the numbers marked beside them."""
     if (events.code != UNKNOWN).any():
         return events.code
-    numbers = {marker: marker_number(marker) for marker in counts}
+    numbers = {marker: stimulus_code(marker) for marker in counts}
     numbered = [marker for marker in labels if numbers[marker] is not None]
     if len(numbered) < 3:
-        numbered = [m for m in counts if numbers[m] is not None and m not in labels]
+        others = [m for m in counts if m not in labels and could_be_flash(m)]
+        numbered = [marker for marker in others if numbers[marker] is not None]
     if are_codes(counts, numbered):
         wanted = set(numbered)
         pairs = zip(events.onset.tolist(), events.marker, strict=True)
         at = {onset: numbers[marker] for onset, marker in pairs if marker in wanted}
-        return np.array([at.get(onset, UNKNOWN) for onset in events.onset.tolist()], np.int64)
+        # A code and its class are sent one after the other, and may be stored a sample apart.
+        near = ([at[i] for i in (o, o - 1, o + 1) if i in at] for o in events.onset.tolist())
+        return np.array([codes[0] if codes else UNKNOWN for codes in near], np.int64)
     # As in `target_7` and `nontarget_3`, but not `row_3` and `col_3`.
     parts = {m: re.fullmatch(r"(\D*)([0-9]{1,6})\W*", m) for m in labels}
     stems = {(match[1], labels[m]) for m, match in parts.items() if match}

@@ -2,6 +2,7 @@
 
 from p300edge.runtime.layouts import matrix_layout
 
-USUAL_LAYOUT = matrix_layout(
-    ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_"), columns_first=True
-)
+_ROWS = ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_")
+
+USUAL_LAYOUT = matrix_layout(_ROWS, columns_first=True)
+ROWS_FIRST_LAYOUT = matrix_layout(_ROWS)

@@ -25,13 +25,16 @@ _PART = (
     re.compile(rf"\b(?:{_TARGET_WORDS.removesuffix('|p300')})\b"),
 )
 _NOT_A_FLASH = re.compile(
-    r"^(?:r|o) [0-9]+$|^(?:bad|edge)\b|"
+    r"^(?:r|o) [0-9]+$|^(?:bad|edge|muse)\b|"
     r"\b(?:response|resp|rt|button|key ?press|press|boundary|segment|sync|optic|cue|feedback|"
     r"fixation|pause|rest|break|baseline|impedance|blink|ping|off|offset|stop|stopped|end|ends|"
     r"ended|complete|finished)\b|^(?:start|begin|started)$|"
     r"\b(?:trial|block|run|session|experiment|record|recording|sequence) (?:start|begin)"
 )
 _SHOWN = 14
+# OpenViBE's stimulations: the starts and stops of trials and flashes, then `Label_01` and on.
+_OPENVIBE_CONTROL = range(0x8001, 0x8020)
+_OPENVIBE_LABELS = range(0x8101, 0x8200)
 
 
 def marker_text(marker: object) -> str:
@@ -53,8 +56,22 @@ def marker_key(marker: str) -> str:
 
 
 def marker_number(marker: str) -> int | None:
+    """The whole number that a marker is, in any spelling."""
     key = marker_key(marker)
     return int(key) if re.fullmatch(r"-?[0-9]{1,9}", key) else None
+
+
+def is_openvibe_code(marker: str) -> bool:
+    """Whether it is one of OpenViBE's labels, by which its speller names rows and columns."""
+    return (marker_number(marker) or 0) in _OPENVIBE_LABELS
+
+
+def stimulus_code(marker: str) -> int | None:
+    """The code of a marker that is a number. OpenViBE's 33025 is 1, and its classes have none."""
+    number = marker_number(marker)
+    if number is None or class_by_word(marker, whole=True) is not None:
+        return None
+    return number - _OPENVIBE_LABELS[0] + 1 if number in _OPENVIBE_LABELS else number
 
 
 def is_meant(wanted: str, marker: str) -> bool:
@@ -76,6 +93,8 @@ def class_by_word(marker: str, *, whole: bool) -> int | None:
 
 def could_be_flash(marker: str) -> bool:
     """False for responses, boundaries and the like."""
+    if (marker_number(marker) or 0) in _OPENVIBE_CONTROL:
+        return False
     return bool(marker) and not _NOT_A_FLASH.search(_words(marker))
 
 
@@ -88,6 +107,7 @@ def describe_counts(counts: Iterable[tuple[str, int]]) -> str:
 
 
 def describe_markers(markers: Iterable[str]) -> str:
+    """Markers in quotes for a message; of very many, the first."""
     markers = list(markers)
     more = f" and {len(markers) - _SHOWN} more" if len(markers) > _SHOWN else ""
     return ", ".join(map(_quoted, markers[:_SHOWN])) + more

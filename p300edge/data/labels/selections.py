@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from p300edge.data.labels.layouts import USUAL_LAYOUT
+from p300edge.data.labels.layouts import ROWS_FIRST_LAYOUT, USUAL_LAYOUT
+from p300edge.data.labels.markers import is_openvibe_code
 from p300edge.data.recording import UNKNOWN, Flashes, MarkerMap, Recording
 from p300edge.runtime.bundle import Layout
 
@@ -28,8 +30,11 @@ def implied_selections(flashes: Flashes, rate_hz: float | None) -> np.ndarray:
     return np.cumsum(starts) if n_codes or plausible else flashes.selection
 
 
-def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
-    """The layout that the codes suggest, if any, and a note of the guess."""
+def implied_layout(flashes: Flashes, markers: Iterable[str]) -> tuple[Layout, str]:
+    """The layout that the codes suggest, if any, and a note of the guess.
+
+    `markers` are the file's own: OpenViBE's speller numbers its rows first.
+    """
     codes = np.unique(flashes.code).tolist()
     if len(codes) < 2 or UNKNOWN in codes:
         return (), ""
@@ -37,8 +42,18 @@ def implied_layout(flashes: Flashes) -> tuple[Layout, str]:
     sets = [set(targets.code[targets.selection == s]) for s in np.unique(targets.selection)]
     crossing = all(len({code > 6 for code in shown}) == len(shown) for shown in sets)
     if codes == list(range(1, 13)) and crossing and max(map(len, sets), default=2) == 2:
-        note = "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as columns"
-        return USUAL_LAYOUT, note
+        note = "it gives no matrix; taking the usual 6 x 6 one, with codes 1 to 6 as "
+        if any(map(is_openvibe_code, markers)):
+            return ROWS_FIRST_LAYOUT, note + "rows"
+        return USUAL_LAYOUT, note + "columns"
+    side = len(codes) // 2
+    square = codes == list(range(1, 2 * side + 1)) and side > 1
+    if square and sets and all(sorted(c > side for c in shown) == [False, True] for shown in sets):
+        cells = [(a, b) for a in codes[:side] for b in codes[side:]]
+        note = (
+            f"it gives no matrix; taking one of {side} x {side}, with each cell named by its codes"
+        )
+        return tuple((f"{a}+{b}", (a, b)) for a, b in cells), note
     items = tuple((str(code), (code,)) for code in codes)
     if not sets:
         return items, "it gives no layout; taking each code for one item"
@@ -57,7 +72,9 @@ def without_labels(recording: Recording) -> Recording:
         flashes = replace(flashes, selection=unknown)
         found = implied_selections(flashes, None if recording.epoch_samples else recording.rate_hz)
         flashes = replace(flashes, selection=found if (found > 0).any() else unknown)
-    layout = implied_layout(flashes)[0] if "layout" in recording.implied else recording.layout
+    layout = recording.layout
+    if "layout" in recording.implied:
+        layout, _ = implied_layout(flashes, dict(recording.marker_counts))
     return replace(recording, flashes=flashes, layout=layout, markers=MarkerMap())
 
 

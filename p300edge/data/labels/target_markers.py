@@ -14,6 +14,7 @@ from p300edge.data.labels.markers import (
     is_meant,
     marker_key,
     marker_number,
+    stimulus_code,
 )
 from p300edge.data.options import ReadOptions
 from p300edge.runtime.errors import P300EdgeError
@@ -139,7 +140,7 @@ def _rest(counts: Counts, taken: Sequence[str]) -> list[str]:
     rest = _flashes({marker: n for marker, n in counts.items() if marker not in taken})
     named = [marker for marker in rest if class_by_word(marker, whole=False) is not None]
     numbered = [marker for marker in rest if marker_number(marker) is not None]
-    if marker_number(taken[0]) is not None:
+    if stimulus_code(taken[0]) is not None:
         return numbered or rest
     return named or rest
 

@@ -36,6 +36,7 @@ class _Header:
 
 
 def read(path: Path) -> list[Contents]:
+    """The file's one run."""
     with path.open("rb") as file:
         first_line = file.readline(512).decode("latin-1")
     if "HeaderLen" not in first_line:
@@ -96,6 +97,15 @@ def _contents(path: Path, header: _Header) -> Contents:
     flashing = states["Flashing"] if "Flashing" in states and states["Flashing"].any() else None
     names = [_text(name) for name in _values(parameters, "ChannelNames")]
     rate = _QUANTITY.fullmatch(parameters.get("SamplingRate", [""])[0])
+    notes = ["it ends part of the way through a sample, so it may be cut short"] * (spare > 0)
+    layout = _layout(parameters)
+    highest, lines = states["StimulusCode"].max(initial=0), {c for _, cs in layout for c in cs}
+    regrouped = bool(layout) and highest > len(lines)
+    if regrouped:
+        notes.append(
+            f"its codes go up to {highest} but its matrix has {len(lines)} rows and columns, so "
+            "its flashes show other groups; it has no layout, and no symbols are spelled"
+        )
     return Contents(
         format="BCI2000",
         samples=samples,
@@ -104,8 +114,8 @@ def _contents(path: Path, header: _Header) -> Contents:
         unit=ARBITRARY if gain is None else "uV",
         to_uv=1.0 if gain is None else gain,
         rate_hz=float(rate[1]) * (1000 if rate[2] == "kHz" else 1) if rate else None,
-        layout=_layout(parameters),
-        notes=["it ends part of the way through a sample, so it may be cut short"] * (spare > 0),
+        layout=None if regrouped else layout,
+        notes=notes,
     )
 
 

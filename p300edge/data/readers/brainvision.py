@@ -12,6 +12,7 @@ import numpy as np
 from p300edge.data.limits import check_claim, check_size
 from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.mne_objects import raw_contents
+from p300edge.data.readers.recorded import with_recorded_flashes
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.runtime.errors import P300EdgeError
 
@@ -19,6 +20,7 @@ _MAX_HEADER_BYTES = 2**22
 
 
 def read_brainvision(path: Path) -> Contents:
+    """The run whose header is at `path`."""
     with path.open("rb") as file:
         text = file.read(_MAX_HEADER_BYTES).decode(errors="surrogateescape")
     fields = {k.lower(): v.strip() for k, v in re.findall(r"(?m)^(\w+) *=([^\r\n]*)", text)}
@@ -39,5 +41,5 @@ def read_brainvision(path: Path) -> Contents:
 
     units = [parse_unit(raw._orig_units.get(name, "")) for name in raw.ch_names]
     applied = np.array([MICROVOLTS[unit] / 1e6 if unit else 1 for unit in units])
-    contents = raw_contents(raw, "BrainVision", applied)
+    contents = with_recorded_flashes(raw_contents(raw, "BrainVision", applied), text)
     return replace(contents, unit=max(units, key=units.count) or "V")

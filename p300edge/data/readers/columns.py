@@ -15,7 +15,7 @@ from p300edge.data.labels.events import (
     level_events,
     listed_events,
 )
-from p300edge.data.labels.markers import class_by_word
+from p300edge.data.labels.markers import class_by_word, marker_text
 from p300edge.data.readers.table import FIRST_WORD
 from p300edge.data.recording import UNKNOWN
 from p300edge.data.units import parse_unit
@@ -24,9 +24,11 @@ from p300edge.runtime.channels import name_words
 _TIME = re.compile(r"\b(?:times?|timestamps?|date|datetime|clock)\b|^(?:t|ts|s|ms|secs?|seconds)$")
 _FLAG = re.compile(r"\b(?:target|type|labels?|class|y)\b")
 _DAY_S = 86400
+_MIN_FLASHES = 12
 
 
 def is_time(name: str) -> bool:
+    """Whether a column's name is that of times."""
     words = name_words(name)
     return bool(_TIME.search(words) or _TIME.search(re.sub(r" (?:m?s|sec)$", "", words)))
 
@@ -64,6 +66,8 @@ def best_times(columns: Sequence[np.ndarray]) -> np.ndarray | None:
     usable = [np.where(column > FIRST_WORD, column, np.nan) for column in columns]
     if not usable:
         return None
+    # BciPy calls the number of the row `timestamp`, beside the real ones.
+    usable = [c for c in usable if not (np.diff(c[:5000]) == 1).all()] or usable
     times = max(usable, key=lambda column: int(np.sum(np.diff(column) > 0) * 10 / len(column)))
     midnights = (times[:-1] > _DAY_S - 60) & (times[:-1] < _DAY_S) & (times[1:] < 60)
     times[1:] += _DAY_S * np.cumsum(midnights)
@@ -72,6 +76,53 @@ def best_times(columns: Sequence[np.ndarray]) -> np.ndarray | None:
 
 def column_events(triggers: Mapping[str, np.ndarray], words: Sequence[str] = ()) -> Events:
     """The events of all trigger columns, by name: markers, or codes with their target flags."""
+    if "MarkerValueInt" in triggers and np.nan_to_num(triggers["MarkerValueInt"]).any():
+        return _emotiv_events(triggers)
+    context = _context_columns(triggers)
+    events = _events({name: c for name, c in triggers.items() if name not in context}, words)
+    notes = [
+        f"its {name} hardly changes from flash to flash, so holds no markers" for name in context
+    ]
+    return replace(events, notes=tuple(notes))
+
+
+def cell_texts(values: np.ndarray, words: Sequence[str]) -> list[list[str]]:
+    """The cells of a column that may hold words, each split where OpenViBE joins several."""
+    texts = (words[FIRST_WORD - int(v)] if v <= FIRST_WORD else marker_text(v) for v in values)
+    return [text.split(":") for text in texts]
+
+
+def _emotiv_events(triggers: Mapping[str, np.ndarray]) -> Events:
+    """EmotivPRO numbers its markers, and gives one that lasts a second row where it ends."""
+    values = triggers["MarkerValueInt"]
+    index = np.nan_to_num(triggers.get("MarkerIndex", np.zeros(1)))
+    if not index.any():
+        return level_events(values)
+    rows = np.flatnonzero((index > 0) & np.isfinite(values))
+    rows = np.sort(rows[np.unique(index[rows], return_index=True)[1]])
+    return listed_events(rows, values[rows])
+
+
+def _context_columns(triggers: Mapping[str, np.ndarray]) -> list[str]:
+    """Those that are set at every flash, yet say only which symbol or block it belongs to."""
+    columns = {name: np.nan_to_num(column) for name, column in triggers.items()}
+    context = []
+    for lead in columns.values():
+        flashes = np.flatnonzero((np.diff(lead, prepend=0) != 0) & (lead != 0))
+        if len(flashes) < _MIN_FLASHES or np.mean(np.diff(lead[flashes]) != 0) < 0.1:
+            continue
+        for name, column in columns.items():
+            seen = column[flashes]
+            # A flag for one flash in 36 changes as seldom as a wanted symbol, but has two values.
+            seldom = 0.02 if set(seen.tolist()) <= {-1, 0, 1, 2} else 0.1
+            # A line that is high while any flash shows is what times the flashes.
+            gate = (seen == seen[0]).all() and not _FLAG.search(name_words(name))
+            if np.mean(seen != 0) > 0.95 and np.mean(np.diff(seen) != 0) < seldom and not gate:
+                context.append(name)
+    return list(dict.fromkeys(context))
+
+
+def _events(triggers: Mapping[str, np.ndarray], words: Sequence[str]) -> Events:
     levels = {name: set(np.unique(c[np.isfinite(c)])) - {0} for name, c in triggers.items()}
     named_flags = [name for name in triggers if _FLAG.search(name_words(name))]
     active = [name for name in triggers if levels[name]]

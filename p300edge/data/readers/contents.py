@@ -71,6 +71,8 @@ class Contents:
         times: Of each sample, in any unit.
         counter: The amplifier's own count of each sample, which may wrap.
         gaps: Those that the file states; `times` and `counter` may show more.
+        always_uv: Whether its writer only ever writes microvolts.
+        layout: Empty where the file does not say, and None where it is known to have none.
     """
 
     format: str
@@ -81,6 +83,7 @@ class Contents:
     named: bool = True
     not_eeg: Sequence[int] = ()
     unit: str | None = None
+    always_uv: bool = False
     to_uv: float | np.ndarray = 1.0
     rate_hz: float | None = None
     times: np.ndarray | None = None
@@ -88,7 +91,7 @@ class Contents:
     gaps: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     epoch_samples: int | None = None
     tmin: float | None = None
-    layout: Layout = ()
+    layout: Layout | None = ()
     notes: Sequence[str] = ()
 
     def known_gaps(self) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from p300edge.data.labels.events import looks_like_trigger
 from p300edge.data.limits import MAX_CHANNELS
+from p300edge.data.readers.bcipy import with_triggers
 from p300edge.data.readers.columns import (
     best_times,
     column_events,
@@ -23,8 +24,15 @@ from p300edge.data.readers.columns import (
 )
 from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.dialect import Dialect, sniff
+from p300edge.data.readers.event_rows import dated_events, without_event_rows
 from p300edge.data.readers.gtec import gtec_contents
-from p300edge.data.readers.headsets import Headset, brainflow_headset, openbci_headset
+from p300edge.data.readers.headsets import (
+    COUNTER,
+    Headset,
+    brainflow_boards,
+    brainflow_headset,
+    openbci_headset,
+)
 from p300edge.data.readers.table import FIRST_WORD, Table, read_table, read_transposed
 from p300edge.data.readers.text import is_legacy, parse_number, parse_time_of_day
 from p300edge.data.units import MICROVOLTS, parse_unit
@@ -39,15 +47,19 @@ from p300edge.runtime.errors import P300EdgeError
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)\b(?: ?[(\[]hz[)\]])?"
-    r"[\s\"=:,;|]*([0-9]+(?:[.,][0-9]+)?) ?(khz)?",
+    r"[\s\"=:,;|]*(?:eeg_)?([0-9]+(?:[.,][0-9]+)?) ?(khz)?",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\bunits?\b[\s\"=:,;|]*(\w+)", re.IGNORECASE)
 _SPARE = 4  # columns past the header, for markers that start only later in the file
 _INPUT = re.compile(r"\b(?:digital|dig|dio|aux|analog)\b|^y$")
+# Mind Monitor and EmotivPRO mark their electrodes so, among scores of other columns.
+_WRITERS = {"RAW_": "Mind Monitor", "EEG.": "EmotivPRO"}
+_SLOWEST_MIND_MONITOR_S = 0.05
 
 
 def read(path: Path) -> list[Contents]:
+    """The file's one run."""
     dialect = sniff(path)
     if not dialect.rows:
         raise P300EdgeError("it holds no samples")
@@ -57,13 +69,21 @@ def read(path: Path) -> list[Contents]:
         contents = _contents(Table(numbers, {}, (), ()), names, None, dialect)
     else:
         head = _head(dialect, _table_width(dialect))
-        headset = None if dialect.header else _headset(dialect, head)
+        headset = None if dialect.header else _openbci(dialect, head)
+        boards = [] if dialect.header or headset else brainflow_boards(head, dialect.delimiter)
+        if boards:  # for now; only all the timestamps tell close rates apart
+            headset = brainflow_headset(boards, head, head[:1, 0])
         names = list(headset.names[: head.shape[1]]) if headset else _names(dialect, head)
         loose = _loose_columns(dialect, names, head)
         spare = _SPARE if dialect.header and not any(map(is_trigger, names)) else 0
         spare_columns = range(head.shape[1], head.shape[1] + spare)
         table = read_table(path, dialect, head.shape[1] + spare, [*loose, *spare_columns])
+        if boards:
+            headset = brainflow_headset(boards, head, table.column(names.index("Timestamp")))
+            names = list(headset.names[: head.shape[1]])
         contents = _contents(table, names, headset, dialect)
+    if any(line.lstrip('" ').startswith("daq_type") for line in dialect.preamble):
+        contents = with_triggers(contents, path)
     if is_legacy("".join([*contents.names, *set(contents.events.marker)]), path):
         note = "it is not UTF-8; taking Windows-1252 for its names and markers"
         contents = replace(contents, notes=[*contents.notes, note])
@@ -92,13 +112,12 @@ def _head(dialect: Dialect, width: int) -> np.ndarray:
     return head
 
 
-def _headset(dialect: Dialect, head: np.ndarray) -> Headset | None:
+def _openbci(dialect: Dialect, head: np.ndarray) -> Headset | None:
     first = dialect.rows[0]
     n_times = sum(
         ":" in cell or value > 1e9 for cell, value in zip(first, head[0], strict=False) if cell
     )
-    openbci = openbci_headset("\n".join(dialect.preamble), head, n_times)
-    return openbci or brainflow_headset(head, dialect.delimiter)
+    return openbci_headset("\n".join(dialect.preamble), head, n_times)
 
 
 def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
@@ -113,7 +132,7 @@ def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
 
 def _loose_columns(dialect: Dialect, names: Sequence[str], head: np.ndarray) -> list[int]:
     """Those that may not be a channel, and so need not hold plain numbers."""
-    loose = []
+    loose, writer = [], _writer(names)
     for column, values in enumerate(head.T):
         name = split_unit(names[column])[0] if column < len(names) else ""
         if is_position(name):
@@ -123,6 +142,7 @@ def _loose_columns(dialect: Dialect, names: Sequence[str], head: np.ndarray) -> 
             is_time(name)
             or is_trigger(name)
             or (names and column >= len(names))
+            or writer
             or np.mean(np.isnan(values) | (values == FIRST_WORD) | (values == 0)) > 0.5
             or any(":" in cell for cell in cells)
             or looks_like_time(values)
@@ -150,6 +170,8 @@ def _contents(
     given = [split_unit(name) for name in [*header, *[""] * (width - len(header))]]
     names = [name for name, _ in given]
     roles = [_role(table, column, names[: len(header)]) for column in range(width)]
+    if headset:
+        roles[names.index(COUNTER)] = "counter"
     notes = list(table.notes)
     if not header:
         if roles[-1] == "channel" and width > 2 and not table.column(width - 1).any():
@@ -166,13 +188,24 @@ def _contents(
 
     events = column_events(having("marker"), table.words)
     times = best_times(list(having("time").values()))
+    if {"Event Id", "Event Date"} <= {*names} and times is not None:
+        ids, dates = (table.column(names.index(name)) for name in ("Event Id", "Event Date"))
+        events = dated_events(ids, dates, table.words, times) or events
+    if "EEG.Interpolated" in names and (
+        n := np.sum(table.column(names.index("EEG.Interpolated")) > 0)
+    ):
+        notes.append(f"its recorder filled in {n:,} lost samples")
+    writer = _writer(names)
+    if writer == "Mind Monitor" and times is not None:
+        _check_interval(times)
     units = [
         unit or parse_unit(under) or (parse_unit(stated_unit[1]) if stated_unit else None)
         for (_, unit), under in zip(given, [*dialect.units, *[""] * width], strict=False)
     ]
     kept = [column for column, role in enumerate(roles) if role in ("channel", "other", "input")]
-    return Contents(
-        format=headset.format if headset else _format(names, preamble),
+    format_name = headset.format if headset else writer or _format(names, preamble)
+    contents = Contents(
+        format=format_name,
         samples=Samples(len(table.numbers), len(kept), lambda a, b: table.numbers[a:b, kept]),
         events=events if len(events) else column_events(having("input")),
         names=[names[column] for column in kept],
@@ -180,11 +213,29 @@ def _contents(
         not_eeg=[i for i, column in enumerate(kept) if column not in channels],
         unit=next((units[column] for column in channels if units[column]), None),
         to_uv=np.array([MICROVOLTS[units[column] or "uV"] for column in kept]),
-        rate_hz=rate_hz or (headset.rate_hz(times) if headset else None),
+        always_uv=format_name not in ("text", "muse-lsl", "OpenViBE"),
+        rate_hz=rate_hz or (headset.rate_hz if headset else None),
         times=times,
         counter=next(iter(having("counter").values()), None),
         notes=notes,
     )
+    return without_event_rows(contents)
+
+
+def _writer(header: Sequence[str]) -> str:
+    """The program that marks its electrodes with a prefix, if the header is from one."""
+    electrodes = [name for name in header if is_position(name)]
+    prefixes = {name[:4] for name in electrodes}
+    return _WRITERS.get(prefixes.pop(), "") if len(prefixes) == 1 else ""
+
+
+def _check_interval(times_s: np.ndarray) -> None:
+    interval_s = np.nanmedian(times_s[24:] - times_s[:-24]) / 24 if len(times_s) > 24 else 0
+    if interval_s > _SLOWEST_MIND_MONITOR_S:
+        raise P300EdgeError(
+            f"it holds one row every {interval_s:.2g} s, not every sample; set Mind Monitor's "
+            "recording interval to Constant, and record again"
+        )
 
 
 def _role(table: Table, column: int, header: Sequence[str]) -> str:
@@ -199,8 +250,14 @@ def _role(table: Table, column: int, header: Sequence[str]) -> str:
     past_header = 0 < len(header) <= column
     if is_time(name):
         return "time"
+    if name == "Epoch" and "Event Id" in header:
+        return "none"
     if is_trigger(name):
         return "marker"
+    if _writer(header) and name:
+        if name == "Elements":
+            return "marker"
+        return "counter" if name == "EEG.Counter" else "other" if "AUX" in name else "none"
     if np.isnan(values).all():
         return "channel" if name and could_be_eeg(name) else "none"
     head = values[:5000]
@@ -241,4 +298,6 @@ def _describe(roles: Sequence[str]) -> str:
 def _format(names: Sequence[str], preamble: str) -> str:
     if "openbci" in preamble.casefold():
         return "OpenBCI GUI"
+    if {"Epoch", "Event Id"} <= {*names}:
+        return "OpenViBE"
     return "muse-lsl" if "timestamps" in map(str.casefold, names) else "text"

@@ -10,6 +10,7 @@ from itertools import zip_longest
 from pathlib import Path
 from statistics import median_low
 
+from p300edge.data.readers.foreign import CONTINUOUS_NPZ
 from p300edge.data.readers.text import (
     could_be_grouped,
     grouping_mark,
@@ -53,6 +54,7 @@ class Dialect:
 
 
 def sniff(path: Path) -> Dialect:
+    """How the file is written."""
     lines = _head(path)
     filled = [i for i, line in enumerate(lines) if re.search(r"\w", line) and not is_comment(line)]
     # Only the last lines are sure to be samples, and the very last may be cut short.
@@ -66,10 +68,17 @@ def sniff(path: Path) -> Dialect:
     if start is None:
         raise P300EdgeError(
             "it holds no table of numbers; a text recording has a row for each sample and a "
-            "column for each channel"
+            f"column for each channel, and any other format can be saved as {CONTINUOUS_NPZ}"
         )
     if _numbers_columns(rows[start]) and start != filled[-1]:
-        start += 1  # the header that pandas writes when there are no names
+        start = filled[
+            filled.index(start) + 1
+        ]  # the header that pandas writes when there are no names
+    zeros = len(rows[start]) > 8 and all(parse_number(cell) == 0 for cell in rows[start])
+    if zeros and start != filled[-1] and "openbci" in "".join(lines[:start]).casefold():
+        start = filled[
+            filled.index(start) + 1
+        ]  # OpenBCI GUI 5.0.8 wrote zeros in place of its header
     header, units = _header(lines[:start], delimiter, width)
     samples = [row for i, row in rows.items() if i >= start and any(map(_is_value, row))]
     numbers = [[cell if _is_number(cell) else "" for cell in row] for row in samples[:200]]
@@ -195,6 +204,9 @@ def _header(lines: Sequence[str], delimiter: str, width: int) -> tuple[list[str]
             continue
         if _numbers_columns(filled):
             break
+        timed = len(cells) >= width and parse_time_of_day(cells[0]) is not None
+        if timed or all(parse_number(cell) == 0 for cell in filled):
+            continue  # an event from before the first sample, or zeros in place of names
         electrodes = [cell for cell in filled if is_electrode(cell) and not _is_number(cell)]
         telling = len(electrodes) + sum(
             is_trigger(cell) or name_words(cell).startswith("time") for cell in filled

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import struct
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from p300edge.data.limits import check_claim, check_size
 from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.mne_objects import raw_contents
 from p300edge.data.units import MICROVOLTS, parse_unit
-from p300edge.runtime.channels import is_electrode, is_trigger
+from p300edge.runtime.channels import could_be_eeg, describe_names, is_electrode, is_trigger
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TAL = re.compile(rb"([+-][0-9]+\.?[0-9]*)(?:\x15[0-9.]*)?\x14([^\0]*)\0")
@@ -38,28 +39,61 @@ class _Header:
 
 
 def read_edf(path: Path) -> Contents:
+    """At the rate of its EEG, where MNE alone would take that of its fastest channel."""
     header = _edf_header(path)
     is_bdf = header.sample_bytes == 3
-    signals = [i for i, label in enumerate(header.labels) if label not in _ANNOTATIONS]
-    mixed = len({header.counts[i] for i in signals}) > 1
-    # MNE cuts a stim channel to unsigned whole numbers, in BDF before scaling. That suits BioSemi's
-    # Status, and a trigger that has to be resampled; any other is better read as it is.
-    stim = [
-        header.labels[i]
-        for i in signals
-        if (is_bdf and header.labels[i] == "Status" and header.steps[i] > 0.01)
-        or (mixed and is_trigger(header.labels[i]) and not is_electrode(header.labels[i]))
-    ]
-    read = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
-    try:
-        raw = read(path, stim_channel=stim or None, preload=mixed)
-    except Exception as error:
-        if "encoding" not in str(error):
-            raise
-        raw = read(path, stim_channel=stim or None, preload=mixed, encoding="latin1")
+    counts = {
+        n: c for n, c in zip(header.labels, header.counts, strict=True) if n not in _ANNOTATIONS
+    }
+    eeg = [n for n in counts if is_electrode(n)] or [n for n in counts if could_be_eeg(n)]
+    eeg_count = max((counts[name] for name in eeg or counts), default=0)
+    faster = [name for name in counts if counts[name] > eeg_count]
+    slower = [name for name in eeg if counts[name] < eeg_count]
+    triggers = [name for name in counts if is_trigger(name) and not is_electrode(name)]
+
+    def read_raw(names: list[str]) -> Any:
+        mixed = len({counts[name] for name in names}) > 1
+        # MNE cuts a stim channel to unsigned whole numbers, in BDF before scaling. That suits
+        # BioSemi's Status, and a trigger that has to be resampled; any other is better as it is.
+        stim = [
+            name
+            for name in names
+            if (is_bdf and name == "Status" and header.steps[header.labels.index(name)] > 0.01)
+            or (mixed and name in triggers)
+        ]
+        read = partial(
+            mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf,
+            path,
+            exclude=[name for name in counts if name not in names],
+            stim_channel=stim or None,
+            preload=mixed,
+        )
+        try:
+            return read()
+        except Exception as error:
+            if "encoding" not in str(error):
+                raise
+            return read(encoding="latin1")
+
+    raw = read_raw([name for name in counts if name not in faster])
     if not header.continuous:
         raw.set_annotations(None)
     contents = _with_units(raw, "BDF" if is_bdf else "EDF")
+    for name in (name for name in faster if name in triggers):
+        pulses = _with_units(read_raw([name]).set_annotations(None), contents.format).events
+        pulses = replace(pulses, onset=np.rint(pulses.onset * eeg_count / counts[name]).astype(int))
+        contents = replace(contents, events=join_events([contents.events, pulses]))
+    notes, rate = list(contents.notes), f"{contents.rate_hz:g} Hz"
+    if others := [name for name in faster if name not in triggers]:
+        notes.append(
+            f"{len(others)} of its channels ({describe_names(others)}) have a higher rate, and are "
+            f"left out so that its EEG is not resampled from {rate}"
+        )
+    if slower:
+        notes.append(
+            f"{len(slower)} of its channels ({describe_names(slower)}) are resampled to {rate}"
+        )
+    contents = replace(contents, notes=notes)
     if header.continuous:
         return contents
     events, gaps = _interrupted_events(path, header, contents.samples.n_samples)
@@ -67,6 +101,7 @@ def read_edf(path: Path) -> Contents:
 
 
 def read_gdf(path: Path) -> Contents:
+    """At the rate of its fastest channel."""
     with path.open("rb") as file:
         head = file.read(256)
         if not head.startswith(b"GDF"):
@@ -81,7 +116,10 @@ def read_gdf(path: Path) -> Contents:
     record_bytes = sum(c * _GDF_BYTES.get(t, 1) for c, t in zip(counts, types, strict=True))
     check_claim(length + max(n_records, 0) * record_bytes, path.stat().st_size)
     check_size(n_records * max(counts), n)
-    return _with_units(mne.io.read_raw_gdf(path, preload=len(set(counts)) > 1), "GDF")
+    slower = sum(count < max(counts) for count in counts)
+    contents = _with_units(mne.io.read_raw_gdf(path, preload=slower > 0), "GDF")
+    note = f"{slower} of its channels are resampled to {contents.rate_hz:g} Hz"
+    return replace(contents, notes=[*contents.notes, *[note] * (slower > 0)])
 
 
 def _edf_header(path: Path) -> _Header:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from p300edge.data.readers import READERS, is_sidecar
+from p300edge.data.readers.bcipy import TRIGGERS, session_files
+from p300edge.data.readers.foreign import CONTINUOUS_NPZ
 from p300edge.runtime.errors import P300EdgeError
 
 # BIDS keeps other copies of the same recordings in these.
@@ -46,7 +48,9 @@ def _file(given: Path) -> RunPath:
 
 
 def _header_of(path: Path) -> Path | None:
-    """The file to open for a part of a BrainVision or EEGLAB recording."""
+    """The file to open for a part of a BrainVision, EEGLAB or BciPy recording."""
+    if path.name == TRIGGERS:
+        return next(iter(session_files(path.parent)), None)
     suffix = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}.get(
         path.suffix.lower()
     )
@@ -57,6 +61,8 @@ def _in_folder(folder: Path, labels: Path | None) -> list[RunPath]:
     paths = []
     for parent, folders, names in os.walk(folder, onerror=_raise):
         folders[:] = [f for f in folders if f not in _SKIPPED_FOLDERS and not f.startswith(".")]
+        if session := session_files(Path(parent)):
+            folders[:], names = [], [path.name for path in session]
         paths += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
     sources = [
         RunPath(path)
@@ -69,7 +75,8 @@ def _in_folder(folder: Path, labels: Path | None) -> list[RunPath]:
     ]
     if not sources:
         raise P300EdgeError(
-            f"the folder {folder} holds no recording; those read end in {' '.join(READERS)}"
+            f"the folder {folder} holds no recording; those read end in {' '.join(READERS)}, "
+            f"and any other format can be saved as {CONTINUOUS_NPZ}"
         )
     return sources
 

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 
 from p300edge.runtime.errors import P300EdgeError
 
+# The way in for any format that is not read, for messages.
+CONTINUOUS_NPZ = "an .npz with signal (samples x channels), sfreq, onset (sample indices) and y"
+
 
 @contextmanager
 def silenced(library: str) -> Iterator[None]:
@@ -39,5 +42,6 @@ def parsing(format_name: str) -> Iterator[None]:
 
 
 def first_line(error: BaseException) -> str:
+    """The start of an error's message, to quote in one of ours."""
     lines = str(error).strip().splitlines()
     return lines[0][:200].rstrip(".") if lines else type(error).__name__

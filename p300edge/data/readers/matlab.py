@@ -13,6 +13,7 @@ from p300edge.data.channels import UNICORN
 from p300edge.data.labels.events import Events, class_markers, coded_events, level_events
 from p300edge.data.labels.layouts import USUAL_LAYOUT
 from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.foreign import CONTINUOUS_NPZ
 from p300edge.data.readers.gtec import gtec_contents
 from p300edge.data.readers.matfile import load_variables
 from p300edge.data.units import ARBITRARY
@@ -31,12 +32,14 @@ _COMPETITION_CHANNELS = (
 
 
 def read(path: Path) -> list[Contents]:
+    """A run for each known layout among the file's variables."""
     variables = load_variables(path)
     runs = list(_runs(variables, ""))
     if not runs:
         raise P300EdgeError(
             f"its variables ({', '.join(list(variables)[:12]) or 'none'}) are in no known layout; "
-            "save y (samples x channels), trig (a marker for each sample) and fs"
+            "save y (samples x channels), trig (a marker for each sample) and fs, or "
+            f"{CONTINUOUS_NPZ}"
         )
     if len(runs) == 1:
         return [replace(runs[0], run="")]

@@ -13,12 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from p300edge.data.labels.events import Events
 from p300edge.data.readers.contents import Contents
 from p300edge.data.readers.foreign import first_line, silenced
 from p300edge.data.readers.mne_objects import annotation_events, mne_contents, quiet_mne
+from p300edge.data.recording import UNKNOWN
 from p300edge.runtime.errors import P300EdgeError
 
 _FAKE = {"paradigm": "p300", "event_list": ("Target", "NonTarget"), "seed": 0}
+# With what MOABB adds to each code, to keep it apart from the classes 1 and 2.
+_CODE_CHANNELS = {"Flash": 2, "Flash stim": 2, "StimulusCode": 0}
 
 
 def dataset_contents(name: str, subjects: Sequence[int]) -> list[Contents]:
@@ -75,6 +79,16 @@ def _dataset(name: str) -> Any:
     return dataset
 
 
+def _codes(raw: Any, events: Events) -> np.ndarray:
+    """Each flash's stimulus code, from the channel that some data sets have for it."""
+    name = next((name for name in _CODE_CHANNELS if name in raw.ch_names), None)
+    if name is None:
+        return events.code
+    (levels,) = np.rint(raw.get_data(picks=[name]))
+    codes = levels[events.onset.clip(0, len(levels) - 1)].astype(np.int64) - _CODE_CHANNELS[name]
+    return np.where(codes > 0, codes, UNKNOWN)
+
+
 def _run(raw: Any, dataset: Any, run: str) -> Contents:
     """MOABB annotates each flash with its class, shifted to the start of the data set's epoch."""
     events = annotation_events(raw)
@@ -82,4 +96,5 @@ def _run(raw: Any, dataset: Any, run: str) -> Contents:
     shift = int(dataset.interval[0] * raw.info["sfreq"])
     aliases = frozenset((str(number), marker) for marker, number in dataset.event_id.items())
     events = replace(events, onset=events.onset - shift, aliases=aliases)
+    events = replace(events, code=_codes(raw, events))
     return replace(mne_contents(raw, "MOABB"), events=events, run=run)

@@ -12,11 +12,9 @@ import numpy as np
 from p300edge.data.limits import MAX_VALUES, check_claim, check_size
 from p300edge.data.readers.arrays import array_contents, epochs_contents
 from p300edge.data.readers.contents import Contents
-from p300edge.data.readers.foreign import parsing
+from p300edge.data.readers.foreign import CONTINUOUS_NPZ, parsing
 from p300edge.runtime.bundle import Layout
 from p300edge.runtime.errors import P300EdgeError
-
-CONTINUOUS = "an .npz with signal (samples x channels), sfreq, onset (sample indices) and y"
 
 _SHARED = ("y", "sfreq", "code", "selection", "channels", "layout", "layout_codes")
 _OWN = {"x": ("tmin",), "signal": ("onset", "gaps")}
@@ -33,7 +31,7 @@ def read(path: Path) -> list[Contents]:
         if kind is None:
             raise P300EdgeError(
                 f"it holds {', '.join(list(entries)[:12]) or 'nothing'} but no X and no signal; "
-                f"save {CONTINUOUS}, or with X (epochs x channels x samples), y and sfreq"
+                f"save {CONTINUOUS_NPZ}, or with X (epochs x channels x samples), y and sfreq"
             )
         keys = (kind, *_OWN[kind], *_SHARED)
         arrays = {

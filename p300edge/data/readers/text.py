@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 from typing import TextIO
 
+from p300edge.data.readers.foreign import CONTINUOUS_NPZ
 from p300edge.runtime.errors import P300EdgeError
 
 _BOMS = (
@@ -52,7 +53,7 @@ def open_text(path: Path) -> TextIO:
     if 0 in head.rstrip(b"\0") or head.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise P300EdgeError(
             "it is neither text nor of a known format; unpack it if it is compressed, or save it "
-            "as CSV, EDF, BrainVision or FIF"
+            f"as {CONTINUOUS_NPZ}"
         )
     return path.open(encoding="utf-8-sig", errors="p300edge.cp1252")
 
@@ -81,6 +82,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line begins with `%`, `#` or `//`."""
     return bool(_COMMENT.match(line))
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import io
-import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pyxdf
@@ -18,28 +17,29 @@ from p300edge.data.labels.events import (
     level_events,
     listed_events,
 )
-from p300edge.data.limits import check_claim, check_size
+from p300edge.data.labels.marker_streams import HeldMarkers, is_unix_time, stamp_unit_s
+from p300edge.data.labels.markers import marker_text
 from p300edge.data.readers.bci_essentials import with_group_flashes
 from p300edge.data.readers.columns import column_events
 from p300edge.data.readers.contents import Contents, Samples
 from p300edge.data.readers.foreign import parsing, silenced
-from p300edge.data.timing import Timing, read_timing
+from p300edge.data.readers.xdf_chunks import Chunk, read_chunks, unix_lead_s
+from p300edge.data.timing import read_timing
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.runtime.channels import is_electrode, is_trigger
 from p300edge.runtime.errors import P300EdgeError
 
 Stream = dict[str, Any]
 
-_STREAM_HEADER, _SAMPLES = 2, 3
-_MAX_UNFINISHED_BYTES = 2**20  # of the chunk that a recorder was writing when it stopped
+_WRITE_INTERVAL_S = 0.55  # LabRecorder writes what each stream has sent twice a second
+_LATENCY_S = 0.05  # of the last sample in a chunk of EEG
 
 
 def read(path: Path) -> list[Contents]:
+    """A run for each EEG stream."""
     with parsing("XDF"), silenced("pyxdf"):
-        notes = _check_chunks(path)
-        # pyxdf's own smoothing of the times would spread a short gap over the whole stream.
-        streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-        streams = [stream for stream in streams if len(stream["time_stamps"])]
+        chunks, notes = read_chunks(path)
+        streams = _load(path)
         signals = [stream for stream in streams if not _is_markers(stream)]
         eeg = [stream for stream in signals if "eeg" in _field(stream["info"], "type").lower()]
         eeg = eeg or [stream for stream in signals if _could_be_eeg(stream)]
@@ -47,7 +47,8 @@ def read(path: Path) -> list[Contents]:
             names = ", ".join(repr(_field(stream["info"], "name")) for stream in streams)
             raise P300EdgeError(f"none of its streams is EEG; with samples are {names or 'none'}")
         markers = [stream for stream in streams if _is_markers(stream)]
-        runs = [replace(_contents(stream, markers), notes=notes) for stream in eeg]
+        runs = [_contents(stream, markers, streams, chunks) for stream in eeg]
+        runs = [replace(run, notes=notes) for run in runs]
     if len(runs) == 1:
         return runs
     note = f"it holds {len(runs)} EEG streams; FILE:NAME picks one"
@@ -57,41 +58,34 @@ def read(path: Path) -> list[Contents]:
     ]
 
 
-def _check_chunks(path: Path) -> list[str]:
-    """Walks the file for sizes that are false or too great, which pyxdf would allocate."""
-    size = path.stat().st_size
-    widths: dict[bytes, int] = {}
-    totals: dict[bytes, int] = {}
-    with path.open("rb") as file:
-        if file.read(4) != b"XDF:":
-            raise ValueError("it does not begin with XDF:")
-        while file.tell() < size:
-            length = _length(file)
-            end = file.tell() + length
-            if end > size:
-                if length > _MAX_UNFINISHED_BYTES or not totals:
-                    check_claim(end, size)
-                return ["it ends part of the way through a chunk, which is ignored"]
-            chunk = io.BytesIO(file.read(min(length, 2**16)))
-            tag, stream = int.from_bytes(chunk.read(2), "little"), chunk.read(4)
-            if tag == _STREAM_HEADER:
-                count = re.search(rb"<channel_count>\s*([0-9]+)", chunk.read())
-                widths[stream] = int(count[1]) if count else 1
-                check_size(0, widths[stream])
-            elif tag == _SAMPLES:
-                n_samples, width = _length(chunk), widths.get(stream, 1)
-                check_claim(n_samples * (width + 1), length)
-                totals[stream] = totals.get(stream, 0) + n_samples
-                check_size(totals[stream], width)
-            file.seek(end)
-    return []
+def _load(path: Path) -> list[Stream]:
+    """The streams that have samples, with their stamps in seconds."""
+
+    def load(*, synchronize: bool) -> list[Stream]:
+        # pyxdf's own smoothing of the times would spread a short gap over the whole stream.
+        found, _ = pyxdf.load_xdf(path, synchronize_clocks=synchronize, dejitter_timestamps=False)
+        return [stream for stream in found if len(stream["time_stamps"])]
+
+    def has_own_clock(stream: Stream) -> bool:
+        return _is_unix(stream) and not any(map(is_unix_time, stream["clock_times"]))
+
+    streams = load(synchronize=True)
+    if any(map(has_own_clock, streams)):
+        # The offsets are those of LSL's clocks, and their trend would be carried on for decades.
+        for stream, as_sent in zip(streams, load(synchronize=False), strict=True):
+            if has_own_clock(stream):
+                stream["time_stamps"] = as_sent["time_stamps"]
+    for stream in streams:
+        stream["time_stamps"] = stream["time_stamps"] * stamp_unit_s(stream["time_stamps"][-1])
+    return streams
 
 
-def _length(file: BinaryIO) -> int:
-    width = int.from_bytes(file.read(1), "little")
-    if width not in (1, 4, 8):
-        raise ValueError("a chunk has no length")
-    return int.from_bytes(file.read(width), "little")
+def _is_unix(stream: Stream) -> bool:
+    return is_unix_time(stream["time_stamps"][-1])
+
+
+def _rate_hz(stream: Stream) -> float:
+    return float(_field(stream["info"], "nominal_srate"))
 
 
 def _field(node: Any, name: str) -> Any:
@@ -103,7 +97,7 @@ def _is_markers(stream: Stream) -> bool:
     info = stream["info"]
     if _field(info, "channel_format") == "string" or is_trigger(_field(info, "type")):
         return True
-    irregular = not float(_field(info, "nominal_srate"))
+    irregular = not _rate_hz(stream)
     return irregular and "eeg" not in _field(info, "type").lower() and _width(stream) <= 2
 
 
@@ -127,9 +121,11 @@ def _could_be_eeg(stream: Stream) -> bool:
     return unnamed or any(map(is_electrode, _labels(stream)))
 
 
-def _contents(stream: Stream, markers: list[Stream]) -> Contents:
+def _contents(
+    stream: Stream, markers: list[Stream], streams: list[Stream], chunks: list[Chunk]
+) -> Contents:
     signal, labels, channels = stream["time_series"], _labels(stream), _channels(stream)
-    rate_hz = float(_field(stream["info"], "nominal_srate")) or None
+    rate_hz = _rate_hz(stream) or None
     timing = read_timing(stream["time_stamps"], rate_hz)
     kinds = [_field(channel, "type").lower() for channel in channels]
     triggers = [
@@ -139,10 +135,19 @@ def _contents(stream: Stream, markers: list[Stream]) -> Contents:
     ]
     pulses = column_events({labels[i]: signal[:, i].astype(float) for i in triggers})
     units = [parse_unit(_field(channel, "unit")) for channel in channels]
+    listed = []
+    for other in markers:
+        events, times_s = _marker_events(other)
+        if _is_unix(other) != _is_unix(stream):
+            shift_s, note = _clock_shift(stream, other, streams, chunks)
+            events, times_s = replace(events, notes=(*events.notes, note)), times_s + shift_s
+        unplaced = np.full(len(events), -1)
+        onsets = timing.timeline.nearest(times_s * timing.unit_s) if timing else unplaced
+        listed.append(replace(events, onset=onsets))
     contents = Contents(
         format="XDF",
         samples=Samples.of(signal),
-        events=join_events([pulses, *(_aligned(other, timing) for other in markers)]),
+        events=join_events([pulses, *listed]),
         names=labels if all(labels) else (),
         not_eeg=[i for i, kind in enumerate(kinds) if "eeg" in kinds and kind not in ("", "eeg")],
         unit=max(units, key=units.count),
@@ -153,15 +158,63 @@ def _contents(stream: Stream, markers: list[Stream]) -> Contents:
     return with_group_flashes(contents)
 
 
-def _aligned(markers: Stream, timing: Timing | None) -> Events:
-    """At the nearest sample. A marker that falls into a gap or beyond the ends has none."""
-    series, at_s = markers["time_series"], markers["time_stamps"]
-    events = listed_events(np.arange(len(at_s)), [row[0] for row in series])
+def _marker_events(stream: Stream) -> tuple[Events, np.ndarray]:
+    """A marker stream's events, and the time of each."""
+    series, times_s = stream["time_series"], stream["time_stamps"]
+    events = listed_events(np.arange(len(times_s)), [row[0] for row in series])
     if isinstance(series, np.ndarray):
-        if float(_field(markers["info"], "nominal_srate")) and np.mean(series[:, 0] == 0) > 0.3:
+        if _rate_hz(stream) and np.mean(series[:, 0] == 0) > 0.3 and _keeps_its_rate(stream):
             events = level_events(series[:, 0].astype(float))
-        elif series.shape[1] == 2 and set(np.unique(series[:, 1])) == {0, 1}:
+            return events, times_s[events.onset]
+        if series.shape[1] == 2 and set(np.unique(series[:, 1])) == {0, 1}:
             events = listed_events(events.onset, class_markers(series[:, 1] == 1), series[:, 0])
-    at_s = at_s[events.onset]
-    onsets = timing.timeline.nearest(at_s * timing.unit_s) if timing else np.full(len(at_s), -1)
-    return replace(events, onset=onsets)
+    held = HeldMarkers(_rate_hz(stream))
+    rows = [",".join(map(marker_text, row)) for row in series]
+    begins = np.array([*map(held.begins, rows, times_s.tolist())], bool)
+    note = f"{held.merged} markers that repeat the one a period before are merged"
+    return replace(events[begins], notes=(note,) * (held.merged > 0)), times_s[begins]
+
+
+def _keeps_its_rate(stream: Stream) -> bool:
+    return bool(2 * len(stream["time_stamps"]) > np.ptp(stream["time_stamps"]) * _rate_hz(stream))
+
+
+def _clock_shift(
+    eeg: Stream, markers: Stream, streams: list[Stream], chunks: list[Chunk]
+) -> tuple[float, str]:
+    """What takes the markers' stamps to the EEG's clock, where only one is in Unix time; a note."""
+    unix, sign = (eeg, 1) if _is_unix(eeg) else (markers, -1)
+    least, most = unix_lead_s(_written(streams, chunks))
+    # This holds if the recording began when the stream did.
+    from_start = unix["time_stamps"][0] - float(_field(unix["info"], "created_at") or "nan")
+    found = "its EEG is stamped in {} time and its markers in {} time".format(
+        *("Unix", "LSL")[::sign]
+    )
+    advice = "`p300edge align` measures what is left, and one clock for both avoids it"
+    if -_LATENCY_S < most - least < 2 * _WRITE_INTERVAL_S:
+        lead_s = from_start if least <= from_start <= most else (least + most) / 2
+        error_s = max(most - lead_s, lead_s - least, _LATENCY_S)
+        note = f"{found}; the order of its chunks converts them to within {error_s:.2f} s; {advice}"
+        return sign * lead_s, note
+    moved = markers["time_stamps"] + sign * from_start
+    if np.mean((moved >= eeg["time_stamps"][0]) & (moved <= eeg["time_stamps"][-1])) > 0.9:
+        note = f"{found}; converting them as if it was recorded from its stream's start; {advice}"
+        return sign * from_start, note
+    return 0.0, (
+        f"{found}, and nothing in it says how those clocks lie; record both on one clock, as with "
+        "`muselsl stream --lsltime`"
+    )
+
+
+def _written(streams: list[Stream], chunks: list[Chunk]) -> Iterator[tuple[float, float]]:
+    """For each chunk, the earliest and the latest time at which it can have been written."""
+    by_id = {stream["info"]["stream_id"]: stream for stream in streams}
+    for chunk in chunks:
+        if chunk.stop == 0:
+            yield chunk.clock_s, chunk.clock_s
+        elif stream := by_id.get(chunk.stream):
+            stamps = stream["time_stamps"][chunk.start : chunk.stop]
+            if len(stamps) and _is_markers(stream):
+                yield stamps[-1], max(stamps[-1], stamps[0] + _WRITE_INTERVAL_S)
+            elif len(stamps):
+                yield stamps[-1], stamps[-1] + _LATENCY_S

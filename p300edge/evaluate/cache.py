@@ -15,9 +15,9 @@ import numpy as np
 
 import p300edge
 from p300edge.data.recording import Recording
-from p300edge.evaluate.jobs import Job, Outcome
+from p300edge.evaluate.jobs import FitJob, Outcome
 from p300edge.evaluate.protocols import Split
-from p300edge.evaluate.scorers import Cost
+from p300edge.evaluate.scorers import FitCost
 from p300edge.train.checkpoint import CHECKPOINT_FILE
 
 _SOURCE_FOLDERS = ("runtime", "data", "train", "quantize", "measure", "evaluate")
@@ -35,11 +35,11 @@ def code_version() -> str:
     return digest.hexdigest()
 
 
-def job_keys(jobs: Sequence[Job]) -> list[str | None]:
+def job_keys(jobs: Sequence[FitJob]) -> list[str | None]:
     """None for a user's own module, which could change without this knowing."""
     split_digest = lru_cache(1)(_split_digest)
 
-    def key(job: Job) -> str:
+    def key(job: FitJob) -> str:
         settings = replace(job.settings, teacher=_teacher_identity(job.settings.teacher))
         identity = (code_version(), settings, job.int8, split_digest(job.split))
         return hashlib.sha256(repr(identity).encode()).hexdigest()
@@ -87,7 +87,9 @@ def load_outcomes(folder: Path, key: str) -> list[Outcome] | None:
     """None if the job is not there, or its file is damaged."""
     try:
         return [
-            Outcome(**o | {"cost": Cost(**o["cost"]), "evidence": np.array(o["evidence"], float)})
+            Outcome(
+                **o | {"cost": FitCost(**o["cost"]), "evidence": np.array(o["evidence"], float)}
+            )
             for o in json.loads((folder / f"{key}.json").read_bytes())
         ]
     except (FileNotFoundError, ValueError, KeyError, TypeError):

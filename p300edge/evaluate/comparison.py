@@ -10,7 +10,7 @@ from pathlib import Path
 from p300edge.data.read import require_labels
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.evaluate.figures import Figure, overall_means, tidy_figures
-from p300edge.evaluate.jobs import Job
+from p300edge.evaluate.jobs import FitJob
 from p300edge.evaluate.protocols import Protocol
 from p300edge.evaluate.scorers import check_model, has_int8
 from p300edge.evaluate.statistics import Comparison, compare_models
@@ -78,7 +78,7 @@ def evaluate_models(
 
     # Every model meets the first split early, so one that cannot run fails early.
     jobs = [
-        Job(name, settings, int8 and has_int8(settings), split)
+        FitJob(name, settings, int8 and has_int8(settings), split)
         for split in splits
         for name, settings in models.items()
     ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from p300edge.evaluate.jobs import Job, Outcome
+from p300edge.evaluate.jobs import FitJob, Outcome
 from p300edge.evaluate.protocols import Trial
 from p300edge.measure.metrics import (
     PAUSE_S,
@@ -52,7 +52,7 @@ class Figure:
 
 
 def tidy_figures(
-    jobs: Sequence[Job],
+    jobs: Sequence[FitJob],
     outcomes: Sequence[Sequence[Outcome]],
     *,
     spelling: bool = True,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from p300edge.evaluate.protocols import Split, Trial
-from p300edge.evaluate.scorers import INT8, Cost, Scorer, fit_scorers
+from p300edge.evaluate.scorers import INT8, FitCost, Scorer, fit_scorers
 from p300edge.measure.metrics import detection_rates
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
@@ -17,7 +17,7 @@ MOST_AVERAGED = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class FitJob:
     model: str
     settings: TrainSettings
     int8: bool
@@ -36,19 +36,19 @@ class Outcome:
 
     trial: int
     precision: str
-    cost: Cost
+    cost: FitCost
     evidence: np.ndarray
     averaged_accuracy: list[float]
 
 
-def run_job(job: Job) -> list[Outcome]:
+def run_job(job: FitJob) -> list[Outcome]:
     try:
         return _run(job)
     except P300EdgeError as error:
         raise P300EdgeError(f"{job.model} on {job.split.name}: {error}") from None
 
 
-def _run(job: Job) -> list[Outcome]:
+def _run(job: FitJob) -> list[Outcome]:
     if not job.split.training:
         raise P300EdgeError("no flash is left to train on; give longer recordings")
     as_it_is = any(not trial.tuned_on for trial in job.split.trials)

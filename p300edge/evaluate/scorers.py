@@ -34,7 +34,7 @@ MODEL_NAMES = (*ARCHITECTURES, *DETECTORS)
 
 
 @dataclass(frozen=True)
-class Cost:
+class FitCost:
     """A classical detector has no counts. `macs` are the published model's, or the int8 graph's."""
 
     parameters: int | None
@@ -50,7 +50,7 @@ class Scorer:
     front_end: FrontEnd
     run: Callable[[np.ndarray], np.ndarray]
     calibration: Calibration
-    cost: Cost
+    cost: FitCost
 
     def epochs(self, recordings: Sequence[Recording]) -> np.ndarray:
         cut = int8_epochs if self.precision == INT8 else float_epochs
@@ -100,7 +100,7 @@ def fit_scorers(
     began = time.process_time()
     if is_classical(settings):
         detector = fit_detector(recordings, settings)
-        cost = Cost(None, None, time.process_time() - began)
+        cost = FitCost(None, None, time.process_time() - began)
         return [
             Scorer(FLOAT, detector.front_end, detector.scorer, detector.calibration, cost)
         ], None
@@ -109,13 +109,13 @@ def fit_scorers(
     checkpoint = fitted.checkpoint
     module, front_end, calibration = checkpoint.module, checkpoint.front_end, checkpoint.calibration
     macs = published_macs(module, Shape(len(front_end.channels), front_end.samples))
-    cost = Cost(checkpoint.parameters, macs, time.process_time() - began)
+    cost = FitCost(checkpoint.parameters, macs, time.process_time() - began)
     scorers = [Scorer(FLOAT, front_end, partial(network_logits, module), calibration, cost)]
     if int8 and has_int8(settings):
         quantized = quantize_model(
             module, front_end, fitted.inputs, seed=settings.seed, max_steps=settings.max_steps
         )
-        cost = Cost(checkpoint.parameters, quantized.graph.macs, time.process_time() - began)
+        cost = FitCost(checkpoint.parameters, quantized.graph.macs, time.process_time() - began)
         run = partial(_run_graph, quantized.graph)
         scorers.append(Scorer(INT8, quantized.front_end, run, calibration, cost))
     return scorers, checkpoint

@@ -18,7 +18,7 @@ from p300edge.evaluate.cache import (
     load_outcomes,
     save_outcomes,
 )
-from p300edge.evaluate.jobs import Job, Outcome, run_job
+from p300edge.evaluate.jobs import FitJob, Outcome, run_job
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
 
@@ -31,7 +31,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def run_sweep(
-    jobs: Sequence[Job],
+    jobs: Sequence[FitJob],
     *,
     cache: Path | None = None,
     n_jobs: int = 1,
@@ -61,7 +61,7 @@ def run_sweep(
     return [done[index] for index in range(len(jobs))]
 
 
-def _work(index: int, job: Job, version: str) -> _Finished:
+def _work(index: int, job: FitJob, version: str) -> _Finished:
     if code_version() != version:
         raise P300EdgeError(
             "a worker has another version of p300edge or of its libraries; "
@@ -71,7 +71,7 @@ def _work(index: int, job: Job, version: str) -> _Finished:
         return index, run_job(job)
 
 
-def _on_this_machine(waiting: Sequence[tuple[int, Job]], n_jobs: int) -> Generator[_Finished]:
+def _on_this_machine(waiting: Sequence[tuple[int, FitJob]], n_jobs: int) -> Generator[_Finished]:
     parallel = Parallel(
         min(n_jobs, len(waiting)), return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
@@ -84,7 +84,7 @@ def _on_this_machine(waiting: Sequence[tuple[int, Job]], n_jobs: int) -> Generat
 
 
 def _on_cluster(
-    waiting: Sequence[tuple[int, Job]], address: str, progress: Progress
+    waiting: Sequence[tuple[int, FitJob]], address: str, progress: Progress
 ) -> Generator[_Finished]:
     """Each task carries its own data, so the scheduler can give a dead worker's to another."""
     try:

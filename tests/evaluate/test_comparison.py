@@ -7,7 +7,7 @@ from torch import nn
 from p300edge.evaluate.comparison import evaluate_models
 from p300edge.evaluate.jobs import averaged_accuracy
 from p300edge.evaluate.protocols import Protocol
-from p300edge.evaluate.scorers import Cost, Scorer
+from p300edge.evaluate.scorers import FitCost, Scorer
 from p300edge.pipeline import export_bundle
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
@@ -69,7 +69,7 @@ def test_a_users_own_module_gets_the_figures_of_its_exported_bundle(tmp_path):
 
 
 def test_averages_are_of_consecutive_epochs_of_one_class():
-    scorer = Scorer("float", None, np.ravel, Calibration(1, 0, 0.5), Cost(None, None, 0))
+    scorer = Scorer("float", None, np.ravel, Calibration(1, 0, 0.5), FitCost(None, None, 0))
     labels = np.array([1, 0, 1, 0, 1, 0, 1, 0, 1])
     epochs = np.array([3.0, -2, -1, 1, -3, -2, 1, 1, 9]).reshape(-1, 1, 1)
     assert averaged_accuracy(scorer, epochs, labels, 2) == 0.75  # targets 1, -1; others -0.5 twice

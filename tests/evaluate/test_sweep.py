@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from p300edge.evaluate import cache, sweep
-from p300edge.evaluate.jobs import Job
+from p300edge.evaluate.jobs import FitJob
 from p300edge.evaluate.protocols import Protocol
 from p300edge.evaluate.sweep import run_sweep
 from p300edge.runtime.errors import P300EdgeError
@@ -19,7 +19,7 @@ from tests.subjects import small_study
 def jobs_for(*models, subjects=None):
     splits = Protocol(folds=4).splits(subjects or small_study(n_subjects=1), span=200)
     return [
-        Job(str(model), TrainSettings(model, teacher="none", max_steps=8), True, split)
+        FitJob(str(model), TrainSettings(model, teacher="none", max_steps=8), True, split)
         for split in splits
         for model in models
     ]

@@ -10,7 +10,7 @@ from p300edge.benchmarks.survey.results import Row
 from p300edge.data.options import ReadOptions
 from p300edge.data.read import read_recordings
 from p300edge.evaluate.figures import tidy_figures
-from p300edge.evaluate.jobs import MOST_AVERAGED, Job
+from p300edge.evaluate.jobs import MOST_AVERAGED, FitJob
 from p300edge.evaluate.protocols import Protocol, Split, Trial
 from p300edge.evaluate.subjects import group_subjects
 from p300edge.evaluate.sweep import run_sweep
@@ -33,7 +33,7 @@ def _splits(data: Path, benchmark: str) -> list[Split]:
 
 def measure(data: Path, benchmark: str, model: str, n_jobs: int) -> list[Row]:
     settings = TrainSettings(model)
-    jobs = [Job(model, settings, True, split) for split in _splits(data, benchmark)]
+    jobs = [FitJob(model, settings, True, split) for split in _splits(data, benchmark)]
     return [
         Row(benchmark, model, f.variant.precision, settings.seed, f.subject, f.metric, f.value)
         for f in tidy_figures(jobs, run_sweep(jobs, n_jobs=n_jobs), spelling=False)

@@ -68,6 +68,10 @@ def evaluate(
     recipe: shared.Recipe = "default",
     teacher: shared.Teacher = None,
     max_steps: shared.MaxSteps = None,
+    infer_labels: Annotated[
+        bool,
+        Option("--infer-labels", help="Train on no label of the wearer's. Tests keep theirs."),
+    ] = False,
     filters: Annotated[
         str | None, Option(metavar="N,...", help="Try each network with each filter count.")
     ] = None,
@@ -117,6 +121,7 @@ def evaluate(
         band_hz=band,
         window_s=window,
         common_average=common_average,
+        infer_labels=infer_labels,
     )
     models = _models(model, _numbers("--filters", filters), settings)
     output.check_folder(out)
@@ -180,12 +185,10 @@ def _subjects(sources: list[object], options: ReadOptions, group_by: str) -> Sub
     from p300edge.data.simulator import simulate_speller
     from p300edge.evaluate.subjects import group_subjects
     from p300edge.pipeline.inputs import load_recordings, matched
-    from p300edge.pipeline.provenance import refuse_repeats
 
     if not sources:
         console.note("no recording was given, so these figures are of a simulated speller")
     loaded = load_recordings(sources or simulate_speller(), options, console.note)
-    refuse_repeats(loaded, [])
     subjects = group_subjects(matched(loaded, loaded[0], console.note), group_by)
     for name, own in subjects.items():
         runs = own[0].name + (f" and {len(own) - 1} more" if own[1:] else "")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ MOST_AVERAGED = 6
 
 @dataclass(frozen=True, eq=False)
 class FitJob:
+    """A model to fit to a split. `model` is the name to show for it."""
+
     model: str
     settings: TrainSettings
     int8: bool
@@ -42,6 +44,7 @@ class Outcome:
 
 
 def run_job(job: FitJob) -> list[Outcome]:
+    """An outcome for each trial and precision. An error names the model and the split."""
     try:
         return _run(job)
     except P300EdgeError as error:
@@ -52,7 +55,10 @@ def _run(job: FitJob) -> list[Outcome]:
     if not job.split.training:
         raise P300EdgeError("no flash is left to train on; give longer recordings")
     as_it_is = any(not trial.tuned_on for trial in job.split.trials)
-    base, checkpoint = fit_scorers(job.split.training, job.settings, int8=job.int8 and as_it_is)
+    # Only the new wearer goes without labels: a model that is to be fine-tuned has the others'.
+    pretraining = any(trial.selections is not None for trial in job.split.trials)
+    settings = replace(job.settings, infer_labels=False) if pretraining else job.settings
+    base, checkpoint = fit_scorers(job.split.training, settings, int8=job.int8 and as_it_is)
     outcomes = []
     for index, trial in enumerate(job.split.trials):
         scorers = base

@@ -49,14 +49,21 @@ class Split:
 
 @dataclass(frozen=True)
 class Protocol:
-    """A protocol by name. A setting that it does not use is refused.
+    """How `evaluate_models` splits the recordings into training and test.
 
     Attributes:
+        name: "within" (blocks of time of each subject), "shuffled" (random folds, whose test
+            epochs overlap training), "runs" (first runs against later ones), "subjects" (against
+            other people), "pooled" (a stretch of each person against the rest of all) or
+            "finetune" (other people, then each one's first selections).
         folds: Blocks, shuffled folds, pooled draws or groups of subjects. By default 5, or one
             for each subject.
-        repeats: Of the shuffled folds.
-        selections: The lengths of calibration to fine-tune on.
+        repeats: How often the shuffled folds are drawn. By default once.
+        selections: The lengths of calibration to fine-tune on, in symbols. By default 0, 1 and 2.
         seed: Of the shuffled folds and the pooled draws.
+
+    Raises:
+        P300EdgeError: If the name is unknown, or a setting is out of range or not the protocol's.
     """
 
     name: str = "within"
@@ -79,10 +86,22 @@ class Protocol:
 
     @property
     def description(self) -> str:
+        """The protocol in a few words, for a title."""
         return PROTOCOLS[self.name].description
 
     def splits(self, subjects: Subjects, span: int) -> list[Split]:
-        """For epochs of `span` samples."""
+        """Divides the recordings, without fitting anything.
+
+        Args:
+            subjects: Each person's recordings, in order of time.
+            span: The length of an epoch in samples, which training keeps clear of each test flash.
+
+        Returns:
+            For each fit, its `name`, its `training` recordings and the `trials` that test it.
+
+        Raises:
+            P300EdgeError: If there are too few subjects, runs or selections for the protocol.
+        """
         return list(PROTOCOLS[self.name].splits(self, subjects, span))
 
 
@@ -152,20 +171,24 @@ def _across_subjects(protocol: Protocol, subjects: Subjects, span: int) -> Itera
 def _fine_tuned(protocol: Protocol, subjects: Subjects, span: int) -> Iterator[Split]:
     counts = sorted(set(protocol.selections or _SELECTIONS))
     for fold, training, held in _subject_folds(protocol, subjects):
-        trials = []
-        for subject, own in held.items():
-            starts, total = _selection_starts(own), _count(own)
-            if len(starts) <= counts[-1]:
-                raise P300EdgeError(
-                    f"{subject} has {len(starts)} selections, so none to test on after "
-                    f"{counts[-1]}; give smaller --selections"
-                )
-            # Every length is tested on the same flashes, so that the lengths compare.
-            test = split_block(own, starts[counts[-1]], total, span)[1]
-            for count in counts:
-                tuned_on = split_block(own, starts[count], total, span)[0] if count else []
-                trials.append(Trial(subject, fold, test, () if count else own, tuned_on, count))
-        yield Split(f"fold {fold}", training, trials)
+        trials = (tuning_trials(subject, fold, own, counts, span) for subject, own in held.items())
+        yield Split(f"fold {fold}", training, [trial for own in trials for trial in own])
+
+
+def tuning_trials(
+    subject: str, fold: str, own: Sequence[Recording], counts: Sequence[int], span: int
+) -> Iterator[Trial]:
+    """One for each rising count of selections. All test on the same flashes, so they compare."""
+    starts, total = _selection_starts(own), _count(own)
+    if len(starts) <= counts[-1]:
+        raise P300EdgeError(
+            f"{subject} has {len(starts)} selections, so none to test on after "
+            f"{counts[-1]}; give smaller --selections (selections=)"
+        )
+    test = split_block(own, starts[counts[-1]], total, span)[1]
+    for count in counts:
+        tuned_on = split_block(own, starts[count], total, span)[0] if count else []
+        yield Trial(subject, fold, test, () if count else own, tuned_on, count)
 
 
 def _selection_starts(recordings: Sequence[Recording]) -> list[int]:
@@ -182,7 +205,7 @@ def _subject_folds(
         raise P300EdgeError(
             f"the {protocol.name} protocol needs {n_folds} subjects for its folds, but there "
             f"{'is 1' if len(subjects) == 1 else f'are {len(subjects)}'}; "
-            "give more, or fewer --folds, or say which files are one person's with --group-by"
+            "give more, or fewer folds, or say which files are one person's with --group-by"
         )
     for fold in range(n_folds):
         held = dict(list(subjects.items())[fold::n_folds])

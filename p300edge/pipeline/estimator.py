@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +14,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 from torch import nn
 
+from p300edge.data.leaks import learnt_by, learnt_from
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 from p300edge.data.timing import check_rate
 from p300edge.evaluate.scorers import check_model, fit_scorers, has_int8
@@ -26,13 +28,14 @@ class P300Classifier(ClassifierMixin, BaseEstimator):
     """Any of the models, on ready-made epochs: an array (epochs, channels, samples) or MNE's.
 
     The epochs may be in any unit, and should be band-passed already. Of the two classes, the one
-    that sorts last is the target, as "Target" does after "NonTarget". Other parameters are those
-    of `TrainSettings`.
+    that sorts last is the target, as "Target" does after "NonTarget".
 
     Args:
         model: A name from `p300edge models`, or `model(channels, samples)` that builds a module.
         int8: Score with the integer graph, as a device would. None: if the model has one.
         rate_hz: Scales the layers. By default MNE's rate, or as if an array's epochs were 0.8 s.
+        recipe, teacher, filters, max_channels, max_steps: As in `TrainSettings`.
+        random_state: The training's seed, or a generator or None to draw one from.
 
     Attributes:
         classes_: The non-target's label and the target's.
@@ -63,6 +66,18 @@ class P300Classifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Trains and quantizes as `export` does, on all of the epochs.
+
+        Args:
+            X: The epochs in order of time: (epochs, channels, samples), or MNE's.
+            y: Each epoch's class, (epochs,).
+
+        Returns:
+            This classifier.
+
+        Raises:
+            P300EdgeError: If a shape or a parameter is wrong, or there are not two classes.
+        """
         settings = self._settings()
         epochs, own_rate_hz = _as_array(X)
         classes, labels = np.unique(y, return_inverse=True)
@@ -78,10 +93,28 @@ class P300Classifier(ClassifierMixin, BaseEstimator):
         recording = _as_recording(epochs, labels, rate_hz)
         scorers, self.checkpoint_ = fit_scorers([recording], settings, int8=self.int8 is not False)
         self._scorer, self._epoch_shape, self.classes_ = scorers[-1], epochs.shape[1:], classes
+        self._learnt, self._taught = learnt_from([recording]), learnt_by(self.teacher)
+        if self._taught.samples:
+            warnings.warn(
+                f"a score is only fair on epochs that the teacher {self.teacher} never saw, "
+                "and once epochs are split or shuffled that cannot be checked",
+                stacklevel=2,
+            )
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """The log-odds of a target."""
+        """Scores each epoch.
+
+        Args:
+            X: Epochs with the channels, samples and unit of those in `fit`.
+
+        Returns:
+            The log-odds of a target, (epochs,).
+
+        Raises:
+            P300EdgeError: If the shape differs, or these are the teacher's own training epochs
+                and not those of `fit`, so that they would pass for a fair test.
+        """
         check_is_fitted(self)
         epochs, _ = _as_array(X)
         if epochs.shape[1:] != self._epoch_shape:
@@ -91,14 +124,28 @@ class P300Classifier(ClassifierMixin, BaseEstimator):
             )
         unknown = np.full(len(epochs), UNKNOWN)
         recording = _as_recording(epochs, unknown, self._scorer.front_end.rate_hz)
+        if self._taught.has_seen(recording) and not self._learnt.has_seen(recording):
+            raise P300EdgeError(
+                f"X cannot test this classifier, whose teacher {self.teacher} was already trained "
+                "on it; give a teacher made from other recordings"
+            )
         return self._scorer.log_odds(self._scorer.epochs([recording]))
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_`, (epochs, 2).
+
+        Args:
+            X: As for `decision_function`.
+        """
         target = expit(self.decision_function(X))
         return np.column_stack([1 - target, target])
 
     def predict(self, X: Any) -> np.ndarray:
-        """The likelier class. Targets are rare, so score by AUC and not by plain accuracy."""
+        """The likelier class, (epochs,). Targets are rare, so score by AUC and not by accuracy.
+
+        Args:
+            X: As for `decision_function`.
+        """
         is_target = self.decision_function(X) > 0
         return self.classes_[is_target.astype(int)]
 

@@ -8,7 +8,7 @@ from p300edge.evaluate.comparison import evaluate_models
 from p300edge.evaluate.jobs import averaged_accuracy
 from p300edge.evaluate.protocols import Protocol
 from p300edge.evaluate.scorers import FitCost, Scorer
-from p300edge.pipeline import export_bundle
+from p300edge.pipeline import export_bundle, from_epochs
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
@@ -95,3 +95,30 @@ def test_a_fault_names_the_model_and_the_split():
     models = {"deep": TrainSettings("deepconvnet", recipe="paper", window_s=0.1)}
     with pytest.raises(P300EdgeError, match=r"deep on s0, block 1: .*too short"):
         evaluate_models(small_study(1), models)
+
+
+def test_one_signal_cannot_be_two_people():
+    (run,) = small_study(1)["s0"]
+    disguised = replace(run, name="other", signal_uv=run.signal_uv[:, ::-1] * 2)
+    with pytest.raises(P300EdgeError, match=r"other \(the same signal as s0/run0\) is given twice"):
+        evaluate_models({"ann": [run], "bob": [disguised]}, LDA, Protocol("subjects"))
+
+
+def test_a_teacher_may_know_the_calibration_but_no_test_flash(tmp_path):
+    study = small_study(1, n_runs=2)
+    quick = TrainSettings("fcnn", teacher="none", max_steps=2)
+    teacher = export_bundle(quick, study["s0"][0], out=tmp_path / "teacher", int8=False).path
+    student = {"student": replace(quick, teacher=teacher)}
+    assert evaluate_models(study, student, Protocol("runs"), int8=False).means()
+    for protocol in (Protocol("within"), Protocol("shuffled")):
+        with pytest.raises(P300EdgeError, match="s0/run0 cannot test a model whose teacher"):
+            evaluate_models(study, student, protocol)
+
+
+def test_epochs_sorted_by_class_get_both_classes_in_every_block():
+    y = np.repeat([0, 1], [150, 50])
+    X = np.random.default_rng(0).normal(size=(200, 3, 16)) + y[:, None, None] * np.hanning(16)
+    notes, subjects = [], {"ann": [from_epochs(10 * X, y, rate_hz=20)]}
+    evaluation = evaluate_models(subjects, LDA, Protocol(folds=4), note=notes.append)
+    assert [f.value > 0.9 for f in evaluation.figures if f.metric == "auc"] == [True] * 4
+    assert ["sorted by class" in note for note in notes] == [True]

@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold, cross_val_score
 
-from p300edge.pipeline import P300Classifier
+from p300edge.pipeline import P300Classifier, TrainSettings, export_bundle, from_epochs
 from p300edge.runtime.errors import P300EdgeError
 from tests.recordings import write_epochs
 from tests.subjects import short_run
@@ -112,3 +112,15 @@ def test_epochs_of_another_shape_are_refused(data, fitted):
 def test_int8_is_refused_for_a_model_that_has_none(data):
     with pytest.raises(P300EdgeError, match="cnnblstm has no int8 form"):
         P300Classifier("cnnblstm", int8=True).fit(*data)
+
+
+def test_a_teachers_own_epochs_cannot_pass_for_a_test(data, tmp_path):
+    X, y = 1e6 * data[0], data[1] == "Target"
+    settings = TrainSettings("fcnn", teacher="none", max_steps=2)
+    epochs = from_epochs(X, y.astype(int), rate_hz=50)
+    teacher = export_bundle(settings, epochs, out=tmp_path / "teacher", int8=False).path
+    student = P300Classifier("fcnn", int8=False, rate_hz=50, teacher=teacher, max_steps=2)
+    with pytest.warns(UserWarning, match="only fair on epochs that the teacher"):
+        student.fit(X[192:], y[192:])
+    with pytest.raises(P300EdgeError, match="already trained on it"):
+        student.decision_function(X[:192])

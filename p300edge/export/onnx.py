@@ -69,7 +69,7 @@ def onnx_from_torch(module: torch.nn.Module, input_shape: Shape) -> bytes:
         warnings.simplefilter("ignore")  # its newer exporter needs onnxscript and many seconds
         torch.onnx.export(
             _Logit(module).eval(),
-            (torch.zeros(1, *input_shape),),
+            (torch.zeros(2, *input_shape),),
             stream,
             input_names=["epochs"],
             output_names=["logit"],

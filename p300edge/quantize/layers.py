@@ -1,205 +1,191 @@
-"""The rule that turns each PyTorch layer into the network's operations."""
+"""The rules for calls with weights: convolutions, dense layers and scalings of channels.
+
+A rule takes the builder and then the PyTorch function's own arguments, with a `View` for each
+tensor that depends on the epochs.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from numpy.lib.stride_tricks import sliding_window_view
 
 from p300edge.quantize.views import Builder, UnsupportedError, View
-from p300edge.runtime.ops import Activation, Add, AvgPool, Concat, Conv, MaxPool, Pool
+from p300edge.runtime.ops import Conv
 
 
-def _array(tensor: torch.Tensor | None, default: float = 0.0) -> np.ndarray:
-    return np.array(default) if tensor is None else tensor.detach().double().numpy()
+def constant(value: Any, default: float = 0.0) -> np.ndarray:
+    """A number or tensor that does not depend on the epochs, as float64."""
+    if isinstance(value, View):
+        raise UnsupportedError("only one of its operands may depend on the epochs")
+    if isinstance(value, torch.Tensor):
+        return value.detach().double().numpy().copy()
+    return np.asarray(default if value is None else value, np.float64)
 
 
-def _along_time(setting: Any, across_rows: int) -> int:
-    """A layer's setting for the time axis. It must leave any other axis alone."""
-    *others, time = setting if isinstance(setting, Sequence) else (setting,)
-    if any(other != across_rows for other in others):
-        raise UnsupportedError("it may only stride, dilate, pad or pool along time")
-    return int(time)
+def per_axis(setting: Any, rank: int) -> list[Any]:
+    """A layer's setting, which may be one for all of its axes, as one for each."""
+    values = list(setting) if isinstance(setting, Sequence) else [setting]
+    return values * (rank // len(values))
 
 
-@singledispatch
-def trace_layer(layer: nn.Module, build: Builder, name: str, x: View) -> View:
-    raise UnsupportedError
+def window_axis(build: Builder, x: View, sizes: Sequence[int]) -> int | None:
+    """Which of the last axes, with windows of these sizes, is time. None if time has collapsed."""
+    axis = build.time_axis(x)
+    if axis is not None:
+        if axis < -len(sizes):
+            raise UnsupportedError("it takes time for its channels")
+        return axis
+    real = np.nonzero(x.addresses)
+    single = [axis for axis in range(-len(sizes), 0) if np.unique(real[axis]).size == 1]
+    return max(single, key=lambda axis: (sizes[axis], axis), default=None)
 
 
-@trace_layer.register
-def _no_arithmetic(
-    layer: nn.Identity | nn.Flatten | nn.Unflatten | nn.Dropout | nn.Dropout1d | nn.Dropout2d,
+def convolution(
     build: Builder,
-    name: str,
-    x: View,
+    input: View,
+    weight: Any,
+    bias: Any = None,
+    stride: Any = 1,
+    padding: Any = 0,
+    dilation: Any = 1,
+    groups: int = 1,
 ) -> View:
-    return View(x.tensor, layer(x.addresses))
-
-
-@trace_layer.register
-def _padding(
-    layer: nn.ConstantPad1d | nn.ConstantPad2d, build: Builder, name: str, x: View
-) -> View:
-    if layer.value != 0:
-        raise UnsupportedError("padding must be zeros")
-    return View(x.tensor, layer(x.addresses))
-
-
-@trace_layer.register
-def _convolution(layer: nn.Conv1d | nn.Conv2d, build: Builder, name: str, x: View) -> View:
-    rows = build.rows(name, x)
-    maps = rows.channels.reshape(layer.in_channels, -1)
-    kernel = _array(layer.weight)
-    kernel = kernel.reshape(*kernel.shape[:2], -1, kernel.shape[-1])
-    outputs, inputs, height, taps = kernel.shape
-    dilation = _along_time(layer.dilation, 1)
-    if layer.padding_mode != "zeros" or (layer.padding == "same" and height > 1):
-        raise UnsupportedError("padding must be zeros, along time")
-    if isinstance(layer.padding, str):
-        total = (taps - 1) * dilation if layer.padding == "same" else 0
+    """`conv1d` and `conv2d`. Each position along an axis other than time becomes a channel."""
+    kernel, x = constant(weight), input
+    rank = kernel.ndim - 2
+    if x.addresses.ndim != kernel.ndim:
+        raise UnsupportedError("its input has no batch axis")
+    strides, dilations = per_axis(stride, rank), per_axis(dilation, rank)
+    spans = [(taps - 1) * gap + 1 for taps, gap in zip(kernel.shape[2:], dilations, strict=True)]
+    if isinstance(padding, str):
+        pads = [((span - 1) // 2, span // 2) if padding == "same" else (0, 0) for span in spans]
     else:
-        total = 2 * _along_time(layer.padding, 0)
+        pads = [(amount, amount) for amount in per_axis(padding, rank)]
+    x = View(x.tensor, np.pad(x.addresses, [(0, 0), (0, 0), *pads]))
+    time = window_axis(build, x, spans)
+    if time is None:  # an axis of one step is put in its place
+        x, kernel = View(x.tensor, x.addresses[..., None]), kernel[..., None]
+        strides, dilations, spans = ([*values, 1] for values in (strides, dilations, spans))
+    axis = time or -1
+    rows = build.rows(x.moved(axis, -1))
+    kernel = np.moveaxis(kernel, axis, -1)
+    time_stride, time_dilation, _ = (values.pop(axis) for values in (strides, dilations, spans))
 
-    # Every row of every output map becomes a channel; `sources` are the channels it reads.
-    positions = maps.shape[1] - height + 1
-    groups = np.arange(outputs) // (outputs // layer.groups)
-    sources = np.array(
-        [
-            maps[group * inputs : (group + 1) * inputs, row : row + height].ravel()
-            for group in groups
-            for row in range(positions)
-        ]
+    # (batch items that differ, maps, positions across..., taps across...) -> the channel there
+    items, item_of = np.unique(rows.channels, axis=0, return_inverse=True)
+    windows = sliding_window_view(items, spans, tuple(range(2, items.ndim)))  # type: ignore[call-overload]
+    windows = windows[(..., *(slice(None, None, step) for step in (*strides, *dilations)))]
+    positions = windows.shape[2 : items.ndim]
+    outputs, inputs, taps = *kernel.shape[:2], kernel.shape[-1]
+    windows = windows.reshape(len(items), groups, inputs, np.prod(positions, dtype=int), -1)
+    sources = windows.swapaxes(2, 3).repeat(outputs // groups, axis=1)
+    each = (*sources.shape[:3], sources[0, 0, 0].size)
+    tensor, channels = _add_filters(
+        build,
+        rows.tensor,
+        sources.reshape(each),
+        np.broadcast_to(kernel.reshape(outputs, 1, -1, taps), (*each, taps)),
+        np.broadcast_to(constant(bias).reshape(-1, 1), each[:3]),
+        stride=int(time_stride),
+        dilation=int(time_dilation),
+        pad=rows.pad,
     )
-    weight = np.repeat(kernel.reshape(outputs, -1, taps), positions, axis=0)
-    bias = np.repeat(np.broadcast_to(_array(layer.bias), outputs), positions)
-    channels = build.shape(rows.tensor).channels
-    uses = np.bincount(sources.ravel(), minlength=channels)
-    depthwise = bool(channels > 1 and sources.shape[1] == 1 and uses.min() == uses.max())
+    y = build.view(tensor, channels.reshape(-1, outputs, *positions)[item_of.ravel()])
+    return View(tensor, y.addresses[..., 0]) if time is None else y.moved(-1, axis)
+
+
+def _add_filters(
+    build: Builder,
+    tensor: int,
+    sources: np.ndarray,
+    kernels: np.ndarray,
+    bias: np.ndarray,
+    **geometry: Any,
+) -> tuple[int, np.ndarray]:
+    """Adds a convolution of filters (..., inputs, taps) on the channels `sources` (..., inputs).
+
+    Returns its tensor, and each filter's channel there.
+    """
+    shape, channels = bias.shape, build.shape(tensor).channels
+    sources, kernels = sources.reshape(bias.size, -1), kernels.reshape(-1, *kernels.shape[-2:])
+    uses = np.bincount(sources.ravel() + 1, minlength=channels + 1)
+    depthwise = bool(channels > 1 and sources.shape[1] == 1 and not uses[0] + np.ptp(uses[1:]))
     order = np.arange(len(sources))
     if depthwise:
         order = np.argsort(sources[:, 0], kind="stable")
+    else:  # padding adds to a last channel, which is then left out
+        kernels, sparse = np.zeros((len(sources), channels + 1, kernels.shape[-1])), kernels
+        np.add.at(kernels, (order[:, None], sources), sparse)
+        kernels = kernels[:, :-1]
+    op = Conv(weight=kernels[order], bias=bias.ravel()[order], depthwise=depthwise, **geometry)
+    return build.add(op, tensor), np.argsort(order).reshape(shape)
+
+
+def linear(build: Builder, input: View, weight: Any, bias: Any = None) -> View:
+    """A dense layer on the last axis. Applied to each time step, it is a convolution of one tap."""
+    matrix = constant(weight)
+    if matrix.ndim != 2:
+        raise UnsupportedError("its weights must be a matrix")
+    outputs, features = matrix.shape
+    biases, shape = np.zeros(outputs) + constant(bias), (*input.addresses.shape[:-1], outputs)
+    x = build.cropped(input)  # so that nothing computes steps which it does not read
+    channels, steps = (values.reshape(-1, features) for values in build.locate(x))
+    if channels.min() >= 0 and (steps == steps[:, :1]).all():
+        items, item_of = np.unique(channels, axis=0, return_inverse=True)
+        kernels = np.zeros((len(items), outputs, build.shape(x.tensor).channels, 1))
+        step = steps[:, :1]
+        places = (items, np.zeros_like(items))
     else:
-        weight, sparse = np.zeros((len(sources), channels, taps)), weight
-        np.add.at(weight, (order[:, None], sources), sparse)
-    op = Conv(
-        weight=weight[order],
-        bias=bias[order],
-        depthwise=depthwise,
-        stride=_along_time(layer.stride, 1),
-        dilation=dilation,
-        pad=(rows.pad[0] + total // 2, rows.pad[1] + total - total // 2),
-    )
-    shape = (outputs, positions) if isinstance(layer, nn.Conv2d) else (outputs,)
-    return build.view(build.add(name, op, rows.tensor), np.argsort(order).reshape(shape))
+        items, item_of = np.unique(x.addresses.reshape(-1, features), axis=0, return_inverse=True)
+        kernels, step = np.zeros((len(items), outputs, *build.shape(x.tensor))), np.array(0)
+        places = build.locate(View(x.tensor, items))
+    for kernel, channel, tap in zip(kernels, *places, strict=True):
+        real = channel >= 0
+        np.add.at(kernel.transpose(1, 2, 0), (channel[real], tap[real]), matrix.T[real])
+    op = Conv(weight=kernels.reshape(-1, *kernels.shape[2:]), bias=np.tile(biases, len(items)))
+    tensor = build.add(op, x.tensor)
+    y = build.at(tensor, item_of.reshape(-1, 1) * outputs + np.arange(outputs), step)
+    return View(tensor, y.addresses.reshape(shape))
 
 
-@trace_layer.register
-def _linear(layer: nn.Linear, build: Builder, name: str, x: View) -> View:
-    channels, steps = build.locate(x)
-    if channels.size != layer.in_features or channels.min() < 0:
-        raise UnsupportedError("its input must be flattened first, without padding")
-    weight = np.zeros((layer.out_features, *build.shape(x.tensor)))
-    np.add.at(weight.transpose(1, 2, 0), (channels.ravel(), steps.ravel()), _array(layer.weight).T)
-    bias = np.zeros(layer.out_features) + _array(layer.bias)
-    # Steps before the first that it reads are cropped, so that nothing computes them.
-    read = x.tensor
-    start, stop = steps.min(), steps.max() + 1
-    if stop - start < weight.shape[2]:
-        whole = build.view(x.tensor, np.arange(weight.shape[1]))
-        read = build.rows(name, View(x.tensor, whole.addresses[..., start:stop])).tensor
-    tensor = build.add(name, Conv(weight=weight[:, :, start:stop], bias=bias), read)
-    addresses = build.view(tensor, np.arange(layer.out_features)).addresses
-    return View(tensor, addresses.reshape(*x.addresses.shape[:-1], -1))
+def matmul(build: Builder, input: Any, other: Any) -> View:
+    """The product with a constant matrix, on either side."""
+    if isinstance(input, View):
+        return linear(build, input, constant(other).T)
+    return linear(build, other.moved(-2, -1), input).moved(-1, -2)
 
 
-@trace_layer.register
-def _batch_norm(layer: nn.BatchNorm1d | nn.BatchNorm2d, build: Builder, name: str, x: View) -> View:
-    if layer.running_var is None:
+def batch_norm(
+    build: Builder,
+    input: View,
+    running_mean: Any,
+    running_var: Any,
+    weight: Any = None,
+    bias: Any = None,
+    training: bool = False,
+    momentum: float = 0.1,
+    eps: float = 1e-5,
+) -> View:
+    """With its running statistics, it scales each channel."""
+    if training:
         raise UnsupportedError("it must track running statistics")
-    factor = _array(layer.weight, 1.0) / np.sqrt(_array(layer.running_var) + layer.eps)
-    shift = _array(layer.bias) - _array(layer.running_mean) * factor
-    channels = build.locate(x)[0].reshape(layer.num_features, -1)
-    features = np.arange(layer.num_features)[:, None]
-    feature_of = np.zeros(build.shape(x.tensor).channels, int)
-    feature_of[channels] = features
-    if channels.min() < 0 or (feature_of[channels] != features).any():
+    factor = constant(weight, 1.0) / np.sqrt(constant(running_var) + eps)
+    shift = constant(bias) - constant(running_mean) * factor
+    shape = (-1, *[1] * (input.addresses.ndim - 2))
+    return scaling(build, input, factor.reshape(shape), shift.reshape(shape))
+
+
+def scaling(build: Builder, x: View, factor: np.ndarray | float, shift: np.ndarray | float) -> View:
+    """`x * factor + shift`, where both are the same for all of a channel's steps."""
+    addresses, *lines = np.broadcast_arrays(x.addresses, factor, shift)
+    channels, count = build.locate(View(x.tensor, addresses))[0], build.shape(x.tensor).channels
+    own = np.zeros((2, count))
+    own[:, channels] = lines
+    if channels.min() < 0 or not np.array_equal(own[:, channels], lines, equal_nan=True):
         raise UnsupportedError("it must come before padding and flattening")
-    op = Conv(
-        weight=factor[feature_of, None, None], bias=shift[feature_of], depthwise=len(feature_of) > 1
-    )
-    return View(build.add(name, op, x.tensor), x.addresses)
-
-
-@trace_layer.register
-def _tanh(layer: nn.Tanh, build: Builder, name: str, x: View) -> View:
-    return View(build.add(name, Activation("tanh"), x.tensor), x.addresses)
-
-
-@trace_layer.register
-def _relu(layer: nn.ReLU, build: Builder, name: str, x: View) -> View:
-    return View(build.add(name, Activation("relu"), x.tensor), x.addresses)
-
-
-@trace_layer.register
-def _elu(layer: nn.ELU, build: Builder, name: str, x: View) -> View:
-    if layer.alpha != 1:
-        raise UnsupportedError("its alpha must be 1")
-    return View(build.add(name, Activation("elu"), x.tensor), x.addresses)
-
-
-@trace_layer.register
-def _avg_pool(layer: nn.AvgPool1d | nn.AvgPool2d, build: Builder, name: str, x: View) -> View:
-    return _pool(AvgPool, layer, build, name, x)
-
-
-@trace_layer.register
-def _max_pool(layer: nn.MaxPool1d | nn.MaxPool2d, build: Builder, name: str, x: View) -> View:
-    return _pool(MaxPool, layer, build, name, x)
-
-
-@trace_layer.register
-def _global_pool(layer: nn.AdaptiveAvgPool1d, build: Builder, name: str, x: View) -> View:
-    steps, wanted = x.addresses.shape[-1], _along_time(layer.output_size, 1)
-    if steps % wanted:
-        raise UnsupportedError("its output length must divide its input's")
-    return trace_layer(nn.AvgPool1d(steps // wanted), build, name, x)
-
-
-def _pool(kind: type[Pool], layer: Any, build: Builder, name: str, x: View) -> View:
-    dilated = _along_time(getattr(layer, "dilation", 1), 1) != 1
-    unusual = layer.ceil_mode or dilated or getattr(layer, "divisor_override", None)
-    if unusual or _along_time(layer.padding, 0):
-        raise UnsupportedError("pooling must be plain: no padding, dilation or ceil_mode")
-    if isinstance(layer, nn.AvgPool2d | nn.MaxPool2d) and isinstance(layer.kernel_size, int):
-        raise UnsupportedError("it may only pool along time")
-    rows = build.unpadded_rows(name, x)
-    op = kind(_along_time(layer.kernel_size, 1), _along_time(layer.stride, 1))
-    return build.view(build.add(name, op, rows.tensor), rows.channels)
-
-
-def trace_add(build: Builder, name: str, a: View, b: View) -> View:
-    if not (isinstance(a, View) and isinstance(b, View) and a.addresses.shape == b.addresses.shape):
-        raise UnsupportedError("it must add two layers' outputs of one shape")
-    first, second = build.unpadded_rows(name, a), build.unpadded_rows(name, b)
-    alike = build.shape(first.tensor) == build.shape(second.tensor)
-    if not alike or not np.array_equal(first.channels, second.channels):
-        raise UnsupportedError("both sides must hold their channels in one order")
-    total = build.view(build.add(name, Add(), first.tensor, second.tensor), first.channels)
-    return View(total.tensor, total.addresses.reshape(a.addresses.shape))
-
-
-def trace_cat(build: Builder, name: str, tensors: Sequence[View], dim: int = 0) -> View:
-    rank = tensors[0].addresses.dim()
-    if dim % rank == 0 or (rank > 2 and dim % rank == rank - 1):
-        raise UnsupportedError("it may only join channels")
-    parts = [build.unpadded_rows(name, view) for view in tensors]
-    firsts = np.cumsum([0, *(build.shape(part.tensor).channels for part in parts)])
-    channels = [part.channels + first for part, first in zip(parts, firsts, strict=False)]
-    joined = build.add(name, Concat(), *(part.tensor for part in parts))
-    view = build.view(joined, np.concatenate(channels, axis=dim % rank - 1))
-    return view if rank > 2 else View(joined, view.addresses[..., 0])
+    op = Conv(weight=own[0, :, None, None], bias=own[1], depthwise=count > 1)
+    return View(build.add(op, x.tensor), addresses)

@@ -16,6 +16,7 @@ _TIE_MARGIN = 1e-3  # in output steps; a device's expf and TFLite Micro's tanh e
 
 
 def lower(network: Network, groups: Sequence[ScaleGroup]) -> Graph:
+    """The integer graph: these scales, and each output's weights rounded to int8."""
     scales = _scales_without_ties(network, groups)
     nodes = tuple(
         replace(node, op=_lower_conv(node.op, scales[node.inputs[0]], scales[index + 1]))

@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
-import copy
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import nn
+from torch.overrides import TorchFunctionMode
 
 from p300edge.runtime.ops import Shape
+from p300edge.train.models.own import call_name
+from p300edge.train.network import evaluating
 
 
 def published_macs(module: nn.Module, input_shape: Shape) -> int:
     """Of the convolutions, dense layers and recurrent layers, for one epoch."""
-    total = 0
+    with evaluating(module), _Counter() as counter:
+        module(torch.zeros(2, *input_shape))
+    return int(counter.macs) // 2
 
-    def count(layer: nn.Module, inputs: Any, output: Any) -> None:
-        nonlocal total
-        if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear):
-            total += output.numel() * layer.weight[0].numel()
-        elif isinstance(layer, nn.RNNBase):
-            weights = sum(p.numel() for name, p in layer.named_parameters() if "weight" in name)
-            total += weights * (inputs[0].numel() // layer.input_size)
 
-    module = copy.deepcopy(module).eval()
-    for layer in module.modules():
-        layer.register_forward_hook(count)
-    with torch.no_grad():
-        module(torch.zeros(1, *input_shape))
-    return total
+class _Counter(TorchFunctionMode):
+    macs = 0
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        result, kind = func(*args, **(kwargs or {})), call_name(func)
+        if kind in ("conv1d", "conv2d", "linear"):
+            weight = args[1] if len(args) > 1 else kwargs["weight"]
+            self.macs += result.numel() * weight[0].numel()
+        elif kind in ("lstm", "gru", "rnn_tanh", "rnn_relu") and isinstance(args[2], list):
+            weights = sum(weight.numel() for weight in args[2] if weight.dim() == 2)
+            self.macs += weights * args[0][..., 0].numel()
+        return result

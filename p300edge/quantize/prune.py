@@ -10,6 +10,7 @@ from p300edge.runtime.ops import Conv, Crop, Op, Pool, Shape
 
 
 def drop_unused_steps(network: Network) -> Network:
+    """The same function, with each node computing only the steps that a later one reads."""
     # Backwards: the steps that each tensor must hold, and that each node reads of its inputs.
     kept = {len(network.nodes): range(1)}
     narrowed: dict[int, tuple[Op, range]] = {}

@@ -11,7 +11,7 @@ from p300edge.quantize import rewrites
 from p300edge.quantize.lower import lower
 from p300edge.quantize.prune import drop_unused_steps
 from p300edge.quantize.qat import STEPS, train_quantized
-from p300edge.quantize.scales import balance_channels, choose_scales
+from p300edge.quantize.scales import balance_channels, choose_scales, unpin_tanh
 from p300edge.quantize.trace import trace
 from p300edge.runtime.arithmetic import saturate
 from p300edge.runtime.frontend import FrontEnd
@@ -19,6 +19,7 @@ from p300edge.runtime.graph import Graph, Network
 from p300edge.runtime.ops import Shape
 from p300edge.runtime.progress import Progress, silent
 from p300edge.train.determinism import seeded
+from p300edge.train.models.own import Unscaled
 
 _INPUT_VALUES = 2**21
 _MIN_EPOCHS, _MAX_EPOCHS = 256, 2048
@@ -36,10 +37,17 @@ class Quantized:
 
 def rewrite(module: nn.Module, front_end: FrontEnd) -> tuple[Network, FrontEnd]:
     """The module's function as a cheaper network. An input norm moves into the front end."""
-    network = trace(module, Shape(len(front_end.channels), front_end.samples))
-    network, front_end = rewrites.fold_input_norm(rewrites.fold_batch_norm(network), front_end)
-    network = rewrites.merge_convolutions(rewrites.spatial_filter_first(network))
-    return drop_unused_steps(network), front_end
+    shape = Shape(len(front_end.channels), front_end.samples)
+    if isinstance(module, Unscaled):  # its front end stays in the units that were chosen for it
+        network = _cheaper(rewrites.fold_batch_norm(trace(module.module, shape)))
+        return rewrites.scale_input(network, module.units.double().numpy()), front_end
+    network = rewrites.fold_batch_norm(trace(module, shape))
+    network, front_end = rewrites.fold_input_norm(network, front_end)
+    return _cheaper(network), front_end
+
+
+def _cheaper(network: Network) -> Network:
+    return drop_unused_steps(rewrites.merge_convolutions(rewrites.spatial_filter_first(network)))
 
 
 def quantize_model(
@@ -58,7 +66,7 @@ def quantize_model(
         kept = kept_inputs(front_end, inputs) * np.float32(front_end.scale)
         epochs = refit_epochs(kept, front_end, deployed)
         sample = epochs[: max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))]
-        tuned = balance_channels(network, sample)
+        tuned = balance_channels(unpin_tanh(network), sample)
         groups = choose_scales(tuned, deployed.scale, sample)
         if qat:
             steps = min(STEPS, max_steps or STEPS)

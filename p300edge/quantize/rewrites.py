@@ -12,7 +12,7 @@ import numpy as np
 
 from p300edge.runtime.frontend import OUTPUT_BITS, FrontEnd
 from p300edge.runtime.graph import Network, Node
-from p300edge.runtime.ops import AvgPool, Conv, Op, Shape
+from p300edge.runtime.ops import AvgPool, Conv, Crop, Op, Pool, Shape
 
 # From a pair of nodes and the first one's input shape, to the named operations that replace them.
 _Rule = Callable[[Node, Node, Shape], Sequence[tuple[str, Op]] | None]
@@ -59,6 +59,28 @@ def fold_input_norm(network: Network, front_end: FrontEnd) -> tuple[Network, Fro
     )
     nodes = (replace(n, inputs=tuple(t - 1 for t in n.inputs)) for n in network.nodes[1:])
     return Network(network.input_shape, tuple(nodes)), front_end
+
+
+def scale_input(network: Network, factors: np.ndarray) -> Network:
+    """The network with each input channel first multiplied by its factor, which is not negative.
+
+    The first convolutions take the factors. Failing that, a layer is added.
+    """
+    scaling = Conv(weight=factors[:, None, None], bias=0 * factors, depthwise=len(factors) > 1)
+    nodes, unscaled = list(network.nodes), {0}
+    for index, node in enumerate(network.nodes):
+        op = node.op
+        if unscaled.isdisjoint(node.inputs):
+            continue
+        if isinstance(op, Crop | Pool) and index + 1 < len(nodes):
+            unscaled.add(index + 1)
+        elif isinstance(op, Conv):
+            each = factors.repeat(op.outputs // len(factors))[:, None] if op.depthwise else factors
+            nodes[index] = replace(node, op=replace(op, weight=op.weight * each[..., None]))
+        else:
+            later = (replace(n, inputs=tuple(t + 1 for t in n.inputs)) for n in network.nodes)
+            return Network(network.input_shape, (Node("units", scaling, (0,)), *later))
+    return Network(network.input_shape, tuple(nodes))
 
 
 def spatial_filter_first(network: Network) -> Network:

@@ -10,9 +10,8 @@ import torch
 
 from p300edge.quantize.floats import apply, float_tensors
 from p300edge.runtime.arithmetic import TANH_SCALE
-from p300edge.runtime.errors import P300EdgeError
-from p300edge.runtime.graph import Network, keeps_scale
-from p300edge.runtime.ops import Activation, Conv
+from p300edge.runtime.graph import Network, Node, keeps_scale
+from p300edge.runtime.ops import Activation, Concat, Conv, Op
 
 _MAX_VALUES = 20_000  # of a tensor, for the search of its scale
 _LOGIT_HEADROOM = 1.1  # later sessions give larger logits, and saturated ones tie
@@ -50,6 +49,29 @@ def balance_channels(network: Network, epochs: np.ndarray) -> Network:
     return Network(network.input_shape, tuple(nodes))
 
 
+def unpin_tanh(network: Network) -> Network:
+    """Rescales a tanh's output where it is concatenated with anything else.
+
+    Joined tensors share one scale, and TFLite fixes a tanh's, so the others would clip at 1.
+    """
+    nodes: list[Node] = []
+    moved, pinned = {0: 0}, set()
+    for index, node in enumerate(network.nodes):
+        inputs = [moved[tensor] for tensor in node.inputs]
+        all_pinned = pinned.issuperset(node.inputs)
+        if node.op == Activation("tanh") or (_shares_scale(node.op) and all_pinned):
+            pinned.add(index + 1)
+        for place, tensor in enumerate(node.inputs):
+            if isinstance(node.op, Concat) and tensor in pinned and not all_pinned:
+                ones = np.ones(network.shapes[tensor].channels)
+                op = Conv(weight=ones[:, None, None], bias=0 * ones, depthwise=len(ones) > 1)
+                nodes.append(Node(f"{node.name}.rescale{place}", op, (inputs[place],)))
+                inputs[place] = len(nodes)
+        nodes.append(replace(node, inputs=tuple(inputs)))
+        moved[index + 1] = len(nodes)
+    return Network(network.input_shape, tuple(nodes))
+
+
 def choose_scales(network: Network, input_scale: float, epochs: np.ndarray) -> list[ScaleGroup]:
     """For each group, the scale with the least error from rounding and clipping together."""
     tensors = float_tensors(network, epochs)
@@ -60,21 +82,20 @@ def choose_scales(network: Network, input_scale: float, epochs: np.ndarray) -> l
     groups = []
     for members in _sharing(network):
         required = {fixed[tensor] for tensor in members if tensor in fixed}
-        if len(required) > 1:
-            raise P300EdgeError(
-                "int8 cannot concatenate the model's input with a tanh's output; "
-                "put a convolution on one of them"
-            )
         scale = min(required) if required else _search(network, members, tensors)
         groups.append(ScaleGroup(members, scale, bool(required)))
     return groups
 
 
+def _shares_scale(op: Op) -> bool:
+    # ELU may change the scale, but with one scale its positive half needs no rounding.
+    return keeps_scale(op) or op == Activation("elu")
+
+
 def _sharing(network: Network) -> list[tuple[int, ...]]:
     group_of = list(range(len(network.shapes)))
     for index, node in enumerate(network.nodes):
-        # ELU may change the scale, but with one scale its positive half needs no rounding.
-        if keeps_scale(node.op) or node.op == Activation("elu"):
+        if _shares_scale(node.op):
             joined = {group_of[tensor] for tensor in node.inputs}
             group_of = [index + 1 if group in joined else group for group in group_of]
     return [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import zipfile
 import zlib
@@ -15,16 +16,31 @@ from torch import nn
 
 from p300edge.data.recording import Recording
 from p300edge.runtime import codec
+from p300edge.runtime.bundle import MANIFEST, Bundle
 from p300edge.runtime.calibration import Calibration
+from p300edge.runtime.engines import open_engine
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.files import write_whole
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.determinism import one_thread, seeded
 from p300edge.train.epochs import score_flashes
+from p300edge.train.models.own import OwnModule, Unscaled
 from p300edge.train.network import CUSTOM, architecture_of, build_network, network_logits
 
 CHECKPOINT_FILE = "checkpoint.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WEIGHTS = "weights/"
+_PYTORCH = "a PyTorch file; load it in Python and give the module to export_trained()"
+_EXPORTED = (
+    "an exported model, which cannot be trained or quantized again; give the folder of the bundle "
+    "that it came from, or give its PyTorch module to export_trained()"
+)
+_OTHER_FILES = {
+    **dict.fromkeys((".pt", ".pth", ".pt2", ".ckpt", ".safetensors"), _PYTORCH),
+    ".onnx": f"an ONNX file: {_EXPORTED}",
+    ".tflite": f"a TFLite file: {_EXPORTED}",
+    **dict.fromkeys((".h5", ".keras"), "a Keras file, and only PyTorch modules can be exported"),
+}
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error)
 _NONSENSE = (KeyError, TypeError, ValueError, AttributeError, RuntimeError)
 
@@ -69,20 +85,16 @@ def save_checkpoint(checkpoint: Checkpoint, folder: Path | str) -> Path:
         "recipe": checkpoint.recipe,
         "front_end": codec.encode(checkpoint.front_end),
         "calibration": codec.encode(checkpoint.calibration),
+        "wrapped": isinstance(checkpoint.module, OwnModule | Unscaled),
     }
     arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     arrays |= {_WEIGHTS + name: t.numpy() for name, t in checkpoint.module.state_dict().items()}
-    path = Path(folder) / CHECKPOINT_FILE
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    try:
-        with zipfile.ZipFile(partial, "w") as archive:
-            for name, array in arrays.items():
-                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    path, content = Path(folder) / CHECKPOINT_FILE, io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+    write_whole(path, content.getvalue())
     return path
 
 
@@ -94,6 +106,8 @@ def load_checkpoint(
     A user's own module is therefore stored without its code: give its `build` again.
     """
     path = Path(folder) if Path(folder).is_file() else Path(folder) / CHECKPOINT_FILE
+    if path.is_file() and (kind := _OTHER_FILES.get(path.suffix.lower())):
+        raise P300EdgeError(f"{path} is {kind}")
     if not path.is_file():
         raise P300EdgeError(
             f"no {CHECKPOINT_FILE} in {folder}; give a folder that `p300edge train` or "
@@ -105,7 +119,27 @@ def load_checkpoint(
     except P300EdgeError:
         raise
     except _DAMAGE + _NONSENSE as error:
+        if not path.name.startswith("checkpoint") or path.suffix != ".npz":
+            raise P300EdgeError(f"{path} is no checkpoint; give a bundle's folder") from error
         raise P300EdgeError(f"{path} is damaged; copy it again, or train again") from error
+
+
+def load_teacher(path: Path | str) -> Checkpoint:
+    """A checkpoint that only has to score. A custom model runs from its bundle's ONNX file."""
+    folder = Path(path).parent if Path(path).name == CHECKPOINT_FILE else Path(path)
+    bundle = Bundle.open(folder) if (folder / MANIFEST).is_file() else None
+    if bundle is None or bundle.model != CUSTOM:
+        return load_checkpoint(path)
+    return Checkpoint(CUSTOM, {}, "", _FloatFile(bundle), bundle.front_end, bundle.calibration)
+
+
+class _FloatFile(nn.Module):
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__()
+        self._engine = open_engine(bundle, "float")
+
+    def forward(self, epochs: torch.Tensor) -> torch.Tensor:
+        return torch.from_numpy(self._engine(epochs.numpy()))[:, None]
 
 
 def _decode(
@@ -121,14 +155,26 @@ def _decode(
     if model == CUSTOM and build is None:
         raise P300EdgeError(
             f"{path} holds the weights of a custom module but not its code; "
-            "load it from Python with load_checkpoint(folder, build)"
+            "continue it from Python, with its builder as the model and the folder as start="
         )
     front_end = codec.decode(header["front_end"])
     architecture = architecture_of(build if build and model == CUSTOM else model)
     with seeded(0):
         module = build_network(architecture, front_end, sizes)
-    module.load_state_dict(
-        {name.removeprefix(_WEIGHTS): torch.from_numpy(array) for name, array in arrays.items()}
-    )
+    weights = {name.removeprefix(_WEIGHTS): torch.from_numpy(a) for name, a in arrays.items()}
+    if isinstance(module, OwnModule):
+        if not header.get("wrapped"):  # format 1 took any output for a logit, and was trained so
+            module = module.module
+        elif "units" in weights:
+            module = Unscaled(module, weights["units"])
+    try:
+        module.load_state_dict(weights)
+    except RuntimeError as error:
+        if model != CUSTOM:
+            raise
+        raise P300EdgeError(
+            f"{path} holds the weights of other layers than the model builds; "
+            "give the builder that it was made with"
+        ) from error
     calibration = codec.decode(header["calibration"])
     return Checkpoint(model, sizes, header["recipe"], module, front_end, calibration)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import warnings
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -13,8 +14,10 @@ from torch import nn
 
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
+from p300edge.train.determinism import seeded
 from p300edge.train.models.architecture import Architecture, PaperRecipe, as_logit
 from p300edge.train.models.catalog import find_architecture
+from p300edge.train.models.own import OwnModule
 from p300edge.train.settings import TrainSettings
 
 CUSTOM = "custom"
@@ -23,15 +26,31 @@ _LONGEST = 4096
 
 
 def architecture_of(model: str | Callable[[int, int], nn.Module]) -> Architecture:
+    """Of a model's name, or of a user's function or class that builds a module."""
     if isinstance(model, str):
         return find_architecture(model)
-    if isinstance(model, nn.Module) or not callable(model):
+    if isinstance(model, nn.Module):
+        raise P300EdgeError(
+            f"the model is a {type(model).__name__} that is built already; give it to "
+            "export_trained() to keep its weights, or give a function or class that builds a "
+            "module from (channels, samples)"
+        )
+    if not callable(model):
         raise P300EdgeError(
             f"the model is a {type(model).__name__}; give a model's name, "
             "or a function or class that builds a module from (channels, samples)"
         )
     recipe = PaperRecipe(passes=200, batch_size=64, patience=50)
     return Architecture(name=CUSTOM, source="your own", build=model, paper_recipe=recipe)
+
+
+def loads_weights(architecture: Architecture, front_end: FrontEnd, sizes: dict[str, int]) -> bool:
+    """Whether a builder gives the same weights for any seed, as one does that loads them."""
+    built = []
+    for seed in (0, 1):
+        with seeded(seed):
+            built.append(build_network(architecture, front_end, sizes).parameters())
+    return all(torch.equal(first, second) for first, second in zip(*built, strict=True))
 
 
 def choose_sizes(
@@ -81,14 +100,46 @@ def _try_build(
     """The network, or why there is none."""
     try:
         with warnings.catch_warnings(action="ignore"), torch.no_grad():
-            module = architecture.build(channels, samples, **sizes).eval()
-            shape = tuple(module(torch.zeros(2, channels, samples)).shape)
-    except (RuntimeError, ValueError, IndexError, ZeroDivisionError) as error:
-        return str(error).partition("\n")[0]
-    if shape not in ((2, 1), (2, 2)):
-        return f"it gives {shape} for a batch of 2; return (batch, 1) or (batch, 2)"
+            if architecture.name == CUSTOM:
+                module = _build_own(architecture.build, channels, samples, sizes)
+            else:
+                module = architecture.build(channels, samples, **sizes).eval()
+                module(torch.zeros(2, channels, samples))
+    except (RuntimeError, ValueError, IndexError, ZeroDivisionError, AssertionError) as error:
+        return first_line(error)
     counts = [p.numel() for p in module.parameters() if p.requires_grad]
     return module if counts and all(counts) else "a layer has no weights to train"
+
+
+def _build_own(
+    build: Callable[..., nn.Module], channels: int, samples: int, sizes: dict[str, int]
+) -> nn.Module:
+    # braindecode's classes take these by name, and not in one order.
+    if {"n_chans", "n_times", "n_outputs"} <= inspect.signature(build).parameters.keys():
+        module = build(n_chans=channels, n_times=samples, n_outputs=2, **sizes)
+    else:
+        module = build(channels, samples, **sizes)
+    if not isinstance(module, nn.Module):
+        raise ValueError(f"its builder gives a {type(module).__name__}, not a torch.nn.Module")
+    return OwnModule(module, (channels, samples))
+
+
+def first_line(error: Exception) -> str:
+    """What an error from a user's module says, short enough for a message of ours."""
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    """Evaluation mode without gradients. Each layer then gets back the mode that it had."""
+    modes = {layer: layer.training for layer in module.modules()}
+    module.eval()
+    try:
+        with torch.no_grad(), warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        for layer, training in modes.items():
+            layer.training = training
 
 
 def network_logits(module: nn.Module, epochs: np.ndarray) -> np.ndarray:

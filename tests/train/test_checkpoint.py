@@ -57,7 +57,7 @@ def test_a_custom_module_needs_its_builder(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(P300EdgeError, match="newer p300edge"):
-        load_checkpoint(rewritten(tmp_path, {"version": 2}))
+        load_checkpoint(rewritten(tmp_path, {"version": 3}))
 
 
 def test_a_missing_file_is_named(tmp_path):

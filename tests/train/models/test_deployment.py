@@ -25,7 +25,7 @@ INT8_SHAPES = {
     "gtncnn": (3, 150),
 }
 LAYER_IN_THE_WAY = {
-    "cnn1": "scaled_tanh",
+    "cnn1": "sigmoid",
     "cnnr": "hidden2",
     "shallowconvnet": "square",
     "cnnblstm": "lstm1",

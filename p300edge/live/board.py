@@ -19,6 +19,7 @@ from p300edge.live.events import (
     EndOfRun,
     Event,
     LiveSource,
+    Mark,
     Notice,
     import_extra,
     split_at_gaps,
@@ -28,7 +29,7 @@ from p300edge.live.marker_codes import MarkerCodes
 from p300edge.runtime.errors import P300EdgeError
 
 SILENCE_S = 5.0
-_COUNTER_ROWS = 600  # enough to have seen a packet counter wrap
+_COUNTER_ROWS = 1200  # enough to have seen a packet counter's cycle a few times
 
 
 @contextmanager
@@ -94,7 +95,7 @@ class _Board:
         if self._is_playback:
             self._recorded = _recorded_markers(parameters.file, self.rows["num_rows"])
         self.as_recorded = as_recorded and self._is_playback
-        self._codes, self._counter = MarkerCodes(()), np.zeros(0)
+        self._codes, self._counter = MarkerCodes((), self.rows["sampling_rate"]), np.zeros(0)
         self._count, self._heard_at, self._is_lost = 0, 0.0, False
         self.has_ended = False
 
@@ -143,8 +144,13 @@ class _Board:
             yield Notice(f"the board {self._name} is back")
             gaps = sorted({0, *gaps})
         recorded = self._recorded[self._count : self._count + data.shape[1]]
-        for row, marker in self._codes.starts(recorded if self.as_recorded else ()):
-            yield from self._codes.event(marker, sample=self._count + row)
+        if self.as_recorded:
+            rate_hz = rows["sampling_rate"]
+            times_s = (self._count + np.arange(len(recorded))) / rate_hz
+            for event in self._codes.events(recorded, times_s.tolist()):
+                if isinstance(event, Mark):
+                    event = Mark(event.code, sample=round((event.time or 0) * rate_hz))
+                yield event
         yield from split_at_gaps(
             data[rows["eeg_channels"]].T, data[rows["timestamp_channel"]], gaps
         )

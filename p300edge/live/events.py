@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import platform
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,12 +33,18 @@ class Samples:
 
 @dataclass(frozen=True)
 class Mark:
-    """A flash, by sample or by time. Only a replay knows which flash ends a selection."""
+    """A flash, by sample or by time.
+
+    Attributes:
+        ends_selection: Whether it is the last of a selection, where the source knows ahead.
+        shows: The places in the layout of the symbols that it showed, where its marker says.
+    """
 
     code: int | None
     sample: int | None = None
     time: float | None = None
     ends_selection: bool = False
+    shows: tuple[int, ...] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,16 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class EndOfSelection:
+    """The last flash so far was the last of its selection."""
+
+
+@dataclass(frozen=True)
 class EndOfRun:
     """Any samples that follow are those of a new stream."""
 
 
-Event = Samples | Mark | Notice | EndOfRun
+Event = Samples | Mark | Notice | EndOfSelection | EndOfRun
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,9 +102,16 @@ def split_at_gaps(
 
 
 def import_extra(module: str, extra: str) -> Any:
+    """Imports an optional dependency, or says how to get it."""
     try:
         return importlib.import_module(module)
-    except (ImportError, RuntimeError) as error:  # the second from a missing native library
-        raise P300EdgeError(
-            f"this needs {module}, which did not load; run: pip install 'p300edge[{extra}]'"
-        ) from error
+    except (ImportError, RuntimeError) as error:
+        advice = f"run: pip install 'p300edge[{extra}]'"
+        if module == "pylsl" and isinstance(error, RuntimeError):
+            # It is installed, but its wheel for this machine (64-bit ARM, say) has no library.
+            advice = (
+                f"it has no liblsl for {platform.machine()}; install one from "
+                "https://github.com/sccn/liblsl or with `conda install -c conda-forge liblsl`, "
+                "and set PYLSL_LIB to its path"
+            )
+        raise P300EdgeError(f"this needs {module}, which did not load; {advice}") from error

@@ -11,7 +11,9 @@ import numpy as np
 from p300edge.data.channels import default_names
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.live.events import POLL_S, Event, LiveSource, Notice, Samples, import_extra
+from p300edge.live.lsl_clocks import UnixLead
 from p300edge.live.lsl_inlet import Inlet, channel_field
+from p300edge.live.lsl_late_start import LateStart
 from p300edge.live.marker_codes import MarkerCodes
 from p300edge.runtime.errors import P300EdgeError
 
@@ -20,33 +22,41 @@ _DRAIN_S = 0.3  # an outlet that closes drops what it has not yet sent
 
 
 class LslMarkers:
-    """A marker stream, which may appear at any time. Its first channel is read."""
+    """A marker stream, which may appear at any time. Its first channel is read.
 
-    def __init__(self, name: str | None, known: Sequence[str]) -> None:
-        self._inlet, self._codes = Inlet(name, "Markers"), MarkerCodes(known)
-        self._clock = import_extra("pylsl", "lsl").local_clock
+    Args:
+        name: Of the stream; None for the only one of markers.
+        known: The markers of the calibration, and those that the user names.
+        unix_lead: That of the EEG's inlet, if there is one.
+    """
+
+    def __init__(
+        self, name: str | None, known: Sequence[str], unix_lead: UnixLead | None = None
+    ) -> None:
+        self._inlet, self._known = Inlet(name, "Markers", unix_lead), known
+        self._codes, self._late_start = MarkerCodes(known), LateStart(0.0)
         self._has_waited = False
 
     def poll(self, *, unix_time: bool = False) -> list[Event]:
+        """What has come since the last call, in LSL time or else in Unix time."""
         connections = self._inlet.connections
         rows, times = self._inlet.pull()
         events = self._inlet.notices()
+        if self._inlet.connections > connections:
+            self._codes = MarkerCodes(self._known, self._inlet.info.nominal_srate())
+            self._late_start = LateStart(time.monotonic())
         if not connections and self._inlet.connections:
-            events.append(Notice(f"markers come from the {self._inlet}"))
+            events.insert(0, Notice(f"markers come from the {self._inlet}"))
         elif not connections and not self._has_waited:
             events.append(Notice(f"waiting for markers from an {self._inlet}"))
             self._has_waited = True
-        if not rows:
-            return events
-        if unix_time and times[0] < 1e9:  # else the sender stamps them with Unix time itself
-            times += time.time() - self._clock()
-        values = [row[0] for row in rows]
-        is_sampled = self._inlet.info.nominal_srate() > 0
-        for row, marker in self._codes.starts(values) if is_sampled else enumerate(values):
-            events += self._codes.event(marker, time=float(times[row]))
-        return events
+        if unix_time:
+            times += self._inlet.unix_lead.seconds()
+        flashes = self._codes.events([row[0] for row in rows], times.tolist())
+        return [*events, *self._late_start.watch(flashes, time.monotonic())]
 
     def close(self) -> None:
+        """Lets go of the stream."""
         self._inlet.close()
 
 
@@ -64,10 +74,13 @@ def lsl_source(
     With `markers=False` no marker stream is opened.
     """
     with ExitStack() as stack:
+        lsl = import_extra("pylsl", "lsl")
         eeg = stack.enter_context(closing(Inlet(name, "EEG")))
         stream = None
         if markers:
-            stream = stack.enter_context(closing(LslMarkers(markers_name, known_markers)))
+            stream = stack.enter_context(
+                closing(LslMarkers(markers_name, known_markers, eeg.unix_lead))
+            )
         time.sleep(0 if name and markers_name else _SETTLE_S)
         deadline = time.monotonic() + wait_s
         while not eeg.connect():
@@ -77,7 +90,7 @@ def lsl_source(
                     "it with --lsl, or use --board or --replay"
                 )
             time.sleep(POLL_S)
-        if eeg.info.channel_format() == import_extra("pylsl", "lsl").cf_string:
+        if eeg.info.channel_format() == lsl.cf_string:
             raise P300EdgeError(f"the {eeg} carries text; name the EEG's stream with --lsl")
         labels, units = channel_field(eeg.info, "label"), channel_field(eeg.info, "unit")
         yield LiveSource(
@@ -85,7 +98,7 @@ def lsl_source(
             channels=tuple(labels) if any(labels) else default_names(eeg.info.channel_count()),
             rate_hz=eeg.info.nominal_srate() or None,
             polls=_polls(eeg, stream),
-            now=import_extra("pylsl", "lsl").local_clock,
+            now=lsl.local_clock,
             to_uv=np.array([MICROVOLTS[parse_unit(unit) or "uV"] for unit in units or [""]]),
         )
 

@@ -8,31 +8,39 @@ from typing import Any
 
 import numpy as np
 
+from p300edge.data.labels.marker_streams import is_unix_time, stamp_unit_s
 from p300edge.data.labels.markers import marker_text
 from p300edge.live.events import Event, Notice, import_extra
+from p300edge.live.lsl_clocks import UnixLead
 from p300edge.runtime.errors import P300EdgeError
 
 SILENCE_S = 2.0
-_RETRY_S = 0.2
+_RETRY_S = 0.08
+_GLANCE_S = 0.02
 _CONNECT_S = 3.0
 
 
 class Inlet:
     """The stream of this name, or else the only one of this type.
 
+    Args:
+        kind: EEG or Markers.
+        unix_lead: Converts stamps in Unix time. Streams that go together must share it.
+
     Attributes:
         info: The stream's full description, once it has been found.
         connections: How often it has been connected.
     """
 
-    def __init__(self, name: str | None, kind: str) -> None:
+    def __init__(self, name: str | None, kind: str, unix_lead: UnixLead | None = None) -> None:
         self._lsl = import_extra("pylsl", "lsl")
         self._errors = (self._lsl.util.LostError, self._lsl.util.TimeoutError)
         self._resolver = self._lsl.ContinuousResolver(forget_after=3.0)
         self._name, self._kind = name, kind
+        self.unix_lead = unix_lead or UnixLead(self._lsl.local_clock)
         self._inlet: Any = None
         self._heard_at = self._tried_at = -math.inf
-        self._is_silent = False
+        self._is_silent = self._was_unix = False
         self._notices: list[Event] = []
         self.info: Any = None
         self.connections = 0
@@ -41,6 +49,7 @@ class Inlet:
         return "LSL stream " + (repr(self._name) if self._name else f"of type {self._kind}")
 
     def visible(self) -> str:
+        """The streams on the network, for a message."""
         found = sorted({f"{info.name()!r} ({info.type()})" for info in self._resolver.results()})
         return ", ".join(found) or "none"
 
@@ -75,11 +84,21 @@ class Inlet:
                 self._fall_silent()
             else:
                 self._note_arrival(len(times))
-                return rows, np.array(times, np.float64) + offset
+                return rows, self._local(np.array(times, np.float64), offset)
         return [], np.zeros(0)
 
     def close(self) -> None:
+        """Lets go of the stream, and stops looking for it."""
         self._inlet = self._resolver = None
+
+    def _local(self, stamps: np.ndarray, offset: float) -> np.ndarray:
+        """`offset` is between two computers' LSL clocks, so it says nothing of Unix time."""
+        if not len(stamps) or not is_unix_time(stamps[-1]):
+            return stamps + offset
+        if not self._was_unix:
+            self._notices.append(Notice(f"the {self} is stamped in Unix time; converting it"))
+        self._was_unix = True
+        return stamps * stamp_unit_s(stamps[-1]) - self.unix_lead.seconds()
 
     def _is_quiet(self, now: float) -> bool:
         return now - self._heard_at > SILENCE_S
@@ -103,8 +122,13 @@ class Inlet:
     def _candidates(self) -> list[Any]:
         """The newest first. A name may be that of streams of several types."""
         found = self._resolver.results()
+        if self._kind == "Markers" and not self._inlet:
+            # The resolver asks only twice a second, and every flash until then would be lost.
+            found = [*found, *self._lsl.resolve_streams(_GLANCE_S)]
         named = [info for info in found if self._name in (None, info.name())]
         typed = [info for info in named if info.type().casefold() == self._kind.casefold()]
+        if self._kind == "Markers":  # BCI Essentials has `BCI_Essentials_Markers`, say
+            typed = typed or [info for info in named if "marker" in info.type().casefold()]
         if self.info is not None:
             typed = [info for info in named if info.type() == self.info.type()]
         elif self._name and not typed:
@@ -121,9 +145,9 @@ class Inlet:
     def _open(self, found: Any) -> bool:
         inlet = self._lsl.StreamInlet(found, recover=False)
         try:
+            inlet.open_stream(_CONNECT_S)  # first, since nothing is kept for us until then
             info = inlet.info(_CONNECT_S)
             inlet.time_correction(_CONNECT_S)
-            inlet.open_stream(_CONNECT_S)
         except self._errors:
             return False
         if self.info is not None and _shape(info) != _shape(self.info):

@@ -1,43 +1,123 @@
-"""Which live markers are flashes, and their codes."""
+"""Which live markers are flashes, and their codes, by the rules that files are read with."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 
-from p300edge.data.labels.markers import class_by_word, is_meant, marker_number, marker_text
-from p300edge.live.events import Event, Mark, Notice
+from p300edge.data.labels.marker_streams import GroupFlash, HeldMarkers, group_flash
+from p300edge.data.labels.markers import (
+    class_by_word,
+    could_be_flash,
+    is_meant,
+    marker_key,
+    marker_number,
+    marker_text,
+    stimulus_code,
+)
+from p300edge.live.events import EndOfSelection, Event, Mark, Notice
 
 _MAX_NOTICES = 10
+_SAME_FLASH_S = 0.008  # a code and its class are sent one after the other
+_MAX_WAITING = 256
 
 
 class MarkerCodes:
-    """A flash is a number other than 0, a class's name, or a marker of the calibration.
+    """Turns one stream's markers into flashes.
 
-    Its code is its number, or the number at its end, as in `target_7`.
+    A flash is a marker of the calibration, a marker of BCI Essentials, a number other than 0 or a
+    class's name; but no response, cue, end or the like. Its code is its number, or the number at
+    its end, as in `target_7`.
+
+    Args:
+        known: The markers of the calibration, and those that the user names.
+        rate_hz: That the stream declares; 0 if it declares none.
     """
 
-    def __init__(self, known: Iterable[str]) -> None:
-        self._known = tuple(known)
-        self._ignored: set[str] = set()
-        self._held = "0"
+    def __init__(self, known: Iterable[str], rate_hz: float = 0.0) -> None:
+        self._known, self._held = tuple(known), HeldMarkers(rate_hz)
+        self._groups = _Groups()
+        self._told: set[str] = set()
+        self._last = Mark(None, time=-math.inf)
 
-    def event(
-        self, marker: object, *, sample: int | None = None, time: float | None = None
-    ) -> Iterator[Event]:
-        text = marker_text(marker)
-        number = marker_number(text)
-        is_known = any(is_meant(known, text) for known in self._known)
-        if number or is_known or class_by_word(text, whole=False) is not None:
-            ending = re.search(r"(?<![0-9])([0-9]{1,6})\W*$", text)
-            yield Mark(int(ending[1]) if number is None and ending else number, sample, time)
-        elif number != 0 and text not in self._ignored and len(self._ignored) < _MAX_NOTICES:
-            self._ignored.add(text)
-            yield Notice(f"the marker {text[:60]!r} is not taken for a flash")
+    def events(self, markers: Iterable[object], times_s: Iterable[float]) -> list[Event]:
+        """The flashes among the next markers, each with its time, and notices of the rest."""
+        events: list[Event] = []
+        for text, time in zip(map(marker_text, markers), times_s, strict=True):
+            if not self._held.begins(text, time):
+                continue
+            if group := group_flash(text):
+                events += self._groups.marks(group, time)
+            elif self._groups.in_use and marker_key(text) == "trial ends":
+                events.append(EndOfSelection())
+            elif self._is_flash(text):
+                self._add(Mark(_code(text), time=time), events)
+            elif text not in ("0", "", "nan"):
+                events += self._once(f"the marker {text[:60]!r} is not taken for a flash")
+        return events
 
-    def starts(self, values: Iterable[object]) -> Iterator[tuple[int, str]]:
-        """In a channel that holds each marker for some samples: where each begins."""
-        for row, text in enumerate(map(marker_text, values)):
-            if text != self._held and text not in ("0", "", "nan"):
-                yield row, text
-            self._held = text
+    def _is_flash(self, text: str) -> bool:
+        if marker_key(text) in map(marker_key, self._known):
+            return True
+        is_tagged = any(is_meant(known, text) for known in self._known)
+        is_named = class_by_word(text, whole=False) is not None
+        return could_be_flash(text) and bool(marker_number(text) or is_tagged or is_named)
+
+    def _add(self, mark: Mark, events: list[Event]) -> None:
+        """A code and a class at one time are one flash, and so is a marker that is sent twice."""
+        last = self._last
+        if abs((mark.time or 0) - (last.time or 0)) <= _SAME_FLASH_S:
+            if mark.code is None or mark.code == last.code:
+                events += self._once("markers of one flash that come together are merged")
+                return
+            if last.code is None and last in events:
+                events.remove(last)
+        self._last = mark
+        events.append(mark)
+
+    def _once(self, text: str) -> Iterator[Notice]:
+        if text not in self._told and len(self._told) < _MAX_NOTICES:
+            self._told.add(text)
+            yield Notice(text)
+
+
+class _Groups:
+    """The flashes of BCI Essentials, which wait until one shows whether items count from 0 or 1."""
+
+    def __init__(self) -> None:
+        self._first: int | None = None
+        self._waiting: list[tuple[GroupFlash, float]] = []
+        self._codes: dict[frozenset[int], int] = {}
+        self.in_use = False
+
+    def marks(self, flash: GroupFlash, time: float) -> list[Mark]:
+        self.in_use = True
+        self._waiting.append((flash, time))
+        if 0 in flash.items:
+            self._first = 0
+        elif self._first is None and (flash.n_items in flash.items or self._has_seen_all()):
+            self._first = 1
+        if self._first is None:
+            return []
+        waiting, self._waiting = self._waiting, []
+        return [
+            Mark(
+                self._codes.setdefault(group.items, len(self._codes) + 1),
+                time=at,
+                shows=tuple(sorted(item - self._first for item in group.items)),
+            )
+            for group, at in waiting
+        ]
+
+    def _has_seen_all(self) -> bool:
+        """Whether the groups have begun to repeat, so that the first and last items never flash."""
+        groups = [flash.items for flash, _ in self._waiting]
+        return groups.count(groups[-1]) > 2 or len(groups) >= _MAX_WAITING
+
+
+def _code(text: str) -> int | None:
+    if marker_number(text) is not None:
+        return stimulus_code(text)
+    ending = re.search(r"(?<![0-9])([0-9]{1,6})\W*$", text)
+    return int(ending[1]) if ending else None

@@ -14,6 +14,8 @@ import pylsl
 import pytest
 
 from p300edge.data.simulator import simulate_speller
+from p300edge.live.events import Mark
+from p300edge.live.lsl import LslMarkers
 from p300edge.live.lsl_inlet import Inlet
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
@@ -134,12 +136,28 @@ def test_streams_that_drop_are_taken_up_again(start, name):
     assert interrupt(process) == []
 
 
-def test_markers_in_unix_time_are_refused(start, name):
+@pytest.mark.parametrize("in_unix_time", ["eeg", "markers"])
+def test_unix_time_and_lsl_time_are_converted(start, name, in_unix_time):
     eeg, markers, process = eeg_outlet(name), marker_outlet(name), start()
-    send(eeg, RECORDING.signal_uv[:50], 5000 + np.arange(50) / 250)
-    send(markers, [["1"]], [1.7e9])
-    assert process.wait() == 1
-    assert "Unix time" in next(line for line in process.stderr if line.startswith("error: "))
+    lead = max(time.time() - pylsl.local_clock() for _ in range(50))
+    times = pylsl.local_clock() + np.arange(1000) / 250
+    send(markers, [["1"]], [times[600] + lead * (in_unix_time == "markers")])
+    send(eeg, RECORDING.signal_uv[:1000], times + lead * (in_unix_time == "eeg"))
+    await_note(process, "stamped in Unix time")
+    assert read(process, 1)[0]["onset"] == 600
+    assert interrupt(process) == []
+
+
+def test_a_marker_stream_with_a_rate_and_another_type_keeps_its_repeats(name):
+    info = pylsl.StreamInfo(name, "BCI_Essentials_Markers", 1, 100, "string", "display")
+    outlet, marks = pylsl.StreamOutlet(info), []
+    with closing(LslMarkers(name, ())) as markers:
+        while not outlet.have_consumers():
+            markers.poll()
+        send(outlet, [["1"]] * 4 + [["2"]], 100 + np.array([0, 0.2, 0.21, 0.4, 0.6]))
+        while not marks or marks[-1].code != 2:
+            marks += [event for event in markers.poll() if isinstance(event, Mark)]
+    assert [mark.code for mark in marks] == [1, 1, 1, 2]
 
 
 def test_ctrl_c_while_looking_for_the_stream_is_clean(start):

@@ -1,7 +1,15 @@
+import numpy as np
 import pytest
 
-from p300edge.live.events import Mark, Notice
+from p300edge.data.read import from_array
+from p300edge.live.events import EndOfSelection, Mark, Notice
 from p300edge.live.marker_codes import MarkerCodes
+
+
+def marks(markers, times=None, known=(), rate_hz=0):
+    times = np.arange(len(markers)) / 5 if times is None else times
+    events = MarkerCodes(known, rate_hz).events(markers, times)
+    return [event for event in events if isinstance(event, Mark)]
 
 
 @pytest.mark.parametrize(
@@ -9,18 +17,59 @@ from p300edge.live.marker_codes import MarkerCodes
     [(7.0, 7), ("S  2", 2), (b"12", 12), ("NonTarget", None), ("target_7", 7), ("face", None)],
 )
 def test_a_flash_gets_its_number_as_its_code(marker, code):
-    assert list(MarkerCodes(["face"]).event(marker, time=1.5)) == [Mark(code, time=1.5)]
+    assert marks([marker], [1.5], ["face"]) == [Mark(code, time=1.5)]
 
 
 def test_other_markers_are_reported_once():
-    codes = MarkerCodes([])
-    events = [
-        event for marker in ("trial 3 start", 0, "trial 3 start") for event in codes.event(marker)
-    ]
+    events = MarkerCodes([]).events(["trial 3 start", 0, "trial 3 start"], [1, 2, 3])
     assert events == [Notice("the marker 'trial 3 start' is not taken for a flash")]
 
 
-def test_a_held_marker_starts_once_even_across_chunks():
-    codes = MarkerCodes([])
-    assert list(codes.starts([0.0, 3.0, 3.0, 4.0])) == [(1, "3"), (3, "4")]
-    assert list(codes.starts([4.0, 0.0, 4.0])) == [(2, "4")]
+@pytest.mark.parametrize("other", ["target_3_off", "response/target", "Target cue 3", "32780"])
+@pytest.mark.parametrize("known", [(), ("target", "nontarget")])
+def test_what_is_no_flash_in_a_file_is_none_live(other, known):
+    markers = ["target", other, "nontarget", "nontarget", "nontarget"] * 4
+    onsets = 20 * np.arange(len(markers))
+    signal = np.random.default_rng(0).normal(0, 10, (500, 2))
+    in_file = from_array(signal, 100, onsets, markers).flashes.onset
+    assert [mark.time for mark in marks(markers, onsets, known)] == in_file.tolist()
+
+
+def test_the_users_word_makes_any_marker_a_flash():
+    assert len(marks(["Target cue 3"], known=["target cue 3"])) == 1
+
+
+def test_a_held_marker_starts_once_even_across_chunks_that_jitter():
+    codes = MarkerCodes([], 250)
+    first = codes.events([0.0, 3.0, 3.0, 4.0], [0, 0.004, 0.008, 0.012])
+    second = codes.events([4.0, 0.0, 0.0, 4.0], [0.03, 0.034, 0.038, 0.042])
+    assert [(mark.code, mark.time) for mark in first + second] == [
+        (3, 0.004),
+        (4, 0.012),
+        (4, 0.042),
+    ]
+
+
+@pytest.mark.parametrize("rate_hz", [10, 60, 250, 1000])
+def test_a_declared_rate_merges_no_flashes(rate_hz):
+    markers = [1, 1, 1, 2, 1, 1, 1, 1, 1, 2, 1, 1]
+    assert [mark.code for mark in marks(markers, rate_hz=rate_hz)] == markers
+
+
+def test_openvibes_marks_of_one_flash_give_one_with_its_code():
+    markers = [33286, 33031, 32779, 32780, 33026, 33285, 32779]
+    found = marks(markers, [1, 1, 1, 1.1, 1.2, 1.204, 1.204])
+    assert found == [Mark(7, time=1), Mark(2, time=1.2)]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_bci_essentials_flashes_show_the_same_items_whichever_way_it_counts(first):
+    groups = [(1, 2), (0, 3), (1, 2)]
+    markers = [f"p300,m,4,-1,{a + first},{b + first}" for a, b in groups]
+    events = MarkerCodes([]).events([*markers, "Trial Ends"], [1, 2, 3, 4])
+    assert [(mark.code, mark.time, mark.shows) for mark in events[:3]] == [
+        (1, 1, (1, 2)),
+        (2, 2, (0, 3)),
+        (1, 3, (1, 2)),
+    ]
+    assert events[3:] == [EndOfSelection()]

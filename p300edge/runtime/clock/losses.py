@@ -29,7 +29,7 @@ class LossFinder:
 
     Args:
         period: The nominal one.
-        keep: How many samples back a question may reach.
+        keep: How many samples back `times` must reach.
         patient: Whether every rise is followed for `PATIENCE_BLOCKS`, as a file allows. A stream
             follows it for one block, and further only while a backlog is still draining.
 
@@ -85,14 +85,14 @@ class LossFinder:
         """The samples in this range that follow a loss: the breaks, with each loss only once."""
         return [at for at in self.breaks(start, stop) if at not in self._echoes]
 
-    def forget(self) -> None:
-        """Drops what is known of the samples that `times` no longer holds."""
+    def forget(self, oldest: int) -> None:
+        """Drops the deliveries before this sample, and the losses that `times` no longer holds."""
+        while next(iter(self._deliveries)) < oldest // self.block:
+            del self._deliveries[next(iter(self._deliveries))]
         oldest = self.times.stop - self._keep - MEMORY_BLOCKS * self.block
         for known in (self._breaks, self._told):
             del known[: bisect_left(known, oldest)]
         self._echoes = {at for at in self._echoes if at >= oldest}
-        while next(iter(self._deliveries)) < oldest // self.block:
-            del self._deliveries[next(iter(self._deliveries))]
 
     def _append(self, timestamps: np.ndarray) -> np.ndarray:
         """Takes timestamps that lie within one block, of which only the first may step back."""

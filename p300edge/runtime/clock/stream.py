@@ -26,8 +26,8 @@ class StreamClock:
     """
 
     def __init__(self, rate_hz: float, history: int, ahead: int) -> None:
-        self._rate_hz, self._ahead = rate_hz, ahead
-        self._finder = LossFinder(1 / rate_hz, history + math.ceil(2 * _MAX_REACH_S * rate_hz))
+        self._rate_hz, self._history, self._ahead = rate_hz, history, ahead
+        self._finder = LossFinder(1 / rate_hz, history + math.ceil(_MAX_REACH_S * rate_hz))
         self.patience = (PATIENCE_BLOCKS + 1) * self._finder.block
         self.first = math.nan
         self._own_stamps = True  # whether every marker so far has carried a sample's timestamp
@@ -53,7 +53,7 @@ class StreamClock:
             self.first = float(timestamps[0])
         finder.append(timestamps)
         if finder.times.stop % finder.block < len(timestamps):
-            finder.forget()
+            finder.forget(finder.times.stop - self._history - self.patience)
 
     def gap(self) -> None:
         """Notes a known loss before the next sample."""

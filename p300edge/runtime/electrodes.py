@@ -15,8 +15,8 @@ from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA, STAND_IN_BITS
 LOOKS = 8
 USUAL_SIZE = LOOKS * LEVELS_PER_SIGMA * 4 // 5  # the mean magnitude of normal noise
 FAINT_SIZE = USUAL_SIZE // 8
-# In quarters of the other channels' mean size, or of the usual size if that is more.
-LOUD_QUARTERS, CALM_QUARTERS = 7, 6
+# In eighths of the other channels' mean size, or of the usual size if that is more.
+LOUD_EIGHTHS, CALM_EIGHTHS = 13, 10
 PATIENCE = 4  # blocks; a blink and the filter's answer to it are over sooner
 SMALL_SCALE, LARGE_SCALE = USUAL_SIZE // 4, USUAL_SIZE * 6
 SCALE_PATIENCE = 12  # blocks
@@ -32,7 +32,7 @@ class Electrodes:
     """The state of a stream's electrodes. Channels with no gain are not watched.
 
     A channel is bad at once if it is stuck or its lead is off. It is also bad once it has been
-    loud or faint in `PATIENCE` more blocks than not, and is good again when that count is back
+    loud or faint in `PATIENCE` more blocks than calm, and is good again when that count is back
     at zero. The scale is judged in the same way, on more than half of the channels.
 
     Attributes:
@@ -89,11 +89,13 @@ class Electrodes:
         good = self._watched & ~bad
         others = np.maximum(good.sum() - good, 1)
         reference = np.maximum(sizes[good].sum() - sizes * good, others * USUAL_SIZE)
-        loud = 4 * sizes * others > np.where(bad, CALM_QUARTERS, LOUD_QUARTERS) * reference
+        loud = 8 * sizes * others > LOUD_EIGHTHS * reference
+        calm = 8 * sizes * others <= CALM_EIGHTHS * reference
         odd = self._watched & (loud | (sizes < FAINT_SIZE << bad))
-        # A loose electrode has calm moments, so one that is already bad is slow to be trusted.
-        doubts = np.minimum(np.maximum(self._doubts + np.where(odd, 1 + bad, -1), 0), PATIENCE)
-        failed = (doubts == PATIENCE) & odd & ~self._pinned
+        # A loose electrode has quieter moments, which must not undo the case against it.
+        change = np.where(odd, 1 + bad, np.where(bad | calm, -1, 0))
+        doubts = np.minimum(np.maximum(self._doubts + change, 0), PATIENCE)
+        failed = (doubts == PATIENCE) & ~self._pinned
         self.faults[failed] = np.where(loud[failed], LOOSE, FLAT)
         self.faults[(doubts == 0) & ~self._pinned] = 0
         doubts[self._pinned] = 1

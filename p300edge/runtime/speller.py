@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from p300edge.runtime import evidence
@@ -123,24 +123,33 @@ class Speller:
             [*(w / total * (1 - self._idle) for w in weights), self._idle]
         )
 
-    def add(self, flash: Flash) -> Decision | None:
+    def add(self, flash: Flash, *, shows: Sequence[int] | None = None) -> Decision | None:
         """Takes the next flash.
 
         Args:
             flash: From a `Detector`. It is ignored if its code is not in the layout.
+            shows: For a display whose groups change: the places in the layout of the symbols that
+                this flash showed. Its code is then ignored.
 
         Returns:
             The selection's decision, at the one flash that brings it, and else None.
+
+        Raises:
+            P300EdgeError: If `shows` has a place that the layout lacks.
         """
-        if flash.code not in self._shown:
-            return None
+        if shows is None:
+            if flash.code not in self._shown:
+                return None
+            shows = self._shown[flash.code]
+        elif not all(0 <= place < len(self.layout) for place in shows):
+            raise P300EdgeError(f"shows is {shows}; give places from 0 to {len(self.layout) - 1}")
         ended = None
         pause = self.pause_samples
         if pause is not None and self._flashes and flash.onset - self._last_onset > pause:
             ended = self.finish()
         self._last_onset = max(self._last_onset, flash.onset) if self._flashes else flash.onset
         self._flashes += 1
-        decision = None if self._decided else self._weigh(flash)
+        decision = None if self._decided else self._weigh(flash, set(shows))
         if pause is None and self._flashes == self._max_flashes:
             self._start()
         return ended or decision  # never both, since a decision takes two flashes or more
@@ -161,12 +170,12 @@ class Speller:
         total = sum(weights)
         return [weight / total for weight in weights[:-1]]
 
-    def _weigh(self, flash: Flash) -> Decision | None:
+    def _weigh(self, flash: Flash, shows: set[int]) -> Decision | None:
         doubts = flag_bits(flash.flag) & ~(self.accepted | WEIGHED * flash.weighed)
         self._blind += bool(doubts & TOO_FEW_CHANNELS)
         if not doubts:
             self._used += 1
-            for index in self._shown[flash.code]:
+            for index in shows:
                 self._sums[index] += round(flash.evidence * evidence.STEPS_PER_NAT)
         last = self._flashes == self._max_flashes
         # A strong prior must not decide before there is a repetition's worth of evidence.

@@ -16,8 +16,8 @@ enum {
     P300_LOOK_STRIDE = @LOOK_STRIDE@,
     P300_USUAL_SIZE = @USUAL_SIZE@,
     P300_FAINT_SIZE = @FAINT_SIZE@,
-    P300_LOUD_QUARTERS = @LOUD_QUARTERS@,
-    P300_CALM_QUARTERS = @CALM_QUARTERS@,
+    P300_LOUD_EIGHTHS = @LOUD_EIGHTHS@,
+    P300_CALM_EIGHTHS = @CALM_EIGHTHS@,
     P300_PATIENCE = @PATIENCE@,
     P300_SMALL_SCALE = @SMALL_SCALE@,
     P300_LARGE_SCALE = @LARGE_SCALE@,
@@ -165,9 +165,11 @@ P300EDGE_FILTER_INLINE void p300_judge(p300_stream *stream, int c, uint32_t tota
     }
     const uint32_t others = good + bad > 1 ? good + bad - 1 : 1, sum = bad ? total : total - size;
     const uint32_t reference = sum > others * P300_USUAL_SIZE ? sum : others * P300_USUAL_SIZE;
-    const int loud = 4 * size * others > (bad ? P300_CALM_QUARTERS : P300_LOUD_QUARTERS) * reference;
+    const int loud = 8 * size * others > P300_LOUD_EIGHTHS * reference;
+    const int calm = 8 * size * others <= P300_CALM_EIGHTHS * reference;
     const int odd = loud || size < (uint32_t)P300_FAINT_SIZE << bad;
-    const int32_t doubt = p300_bounded(channel->doubt + (odd ? 1 + (int)bad : -1), 0, P300_PATIENCE);
+    const int32_t change = odd ? 1 + (int32_t)bad : bad || calm ? -1 : 0;
+    const int32_t doubt = p300_bounded(channel->doubt + change, 0, P300_PATIENCE);
     channel->doubt = (uint8_t)doubt;
     if (doubt == P300_PATIENCE) p300_set_fault(stream, channel, loud ? P300_LOOSE : P300_FLAT);
     if (doubt == 0 && bad) p300_set_fault(stream, channel, 0);

@@ -23,9 +23,10 @@ from typing import Any
 import numpy as np
 
 from p300edge.benchmarks.doc_tables import markdown_table, rewrite_blocks
+from p300edge.data.quality.auc import auc
 from p300edge.data.read import match_recordings, read_recordings
 from p300edge.data.recording import Recording
-from p300edge.measure.metrics import PAUSE_S, auc, itr_bits_per_minute
+from p300edge.measure.metrics import PAUSE_S, itr_bits_per_minute
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.speller import Decision, Speller
@@ -46,10 +47,15 @@ Run = dict[str, Any]
 
 
 def stream_recording(detector: Detector, recording: Recording) -> list[Flash]:
-    flashes = recording.flashes
+    """Every flash of a recording, from a detector that has had no samples yet."""
+    flashes, scored = recording.flashes, []
     for onset, code in zip(flashes.onset.tolist(), flashes.code.tolist(), strict=True):
         detector.mark(onset, code)
-    return detector.push(recording.signal_uv) + detector.flush()
+    for index, stretch in enumerate(np.split(recording.signal_uv, recording.gaps)):
+        if index:
+            detector.gap()
+        scored += detector.push(stretch)
+    return scored + detector.flush()
 
 
 def spell(speller: Speller, flashes: Sequence[Flash], selections: np.ndarray) -> list[Decision]:

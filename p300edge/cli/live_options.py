@@ -50,6 +50,10 @@ def source_flags(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="For the board, such as serial_port=/dev/ttyUSB0."),
     ] = None,
+    port: Annotated[
+        str | None,
+        Option("--port", metavar="PORT", help="The reference headset, as in /dev/ttyUSB0@921600."),
+    ] = None,
     replay: Annotated[
         Path | None, Option(metavar="RECORDING", help="Play a recording as if it were live.")
     ] = None,
@@ -68,6 +72,7 @@ def source_flags(
         wait_s=wait,
         board=board,
         board_options=tuple(board_option or ()),
+        port=port,
         replay=replay,
         read=options.read_options(channels=channels, unit=unit, rate=rate),
     )

@@ -31,7 +31,9 @@ def run_session(
                 note(result.text)
                 continue
             view.add(result)
-            line = json.dumps({"type": type(result).__name__.lower(), **asdict(result)})
+            fields = {"type": type(result).__name__.lower(), **asdict(result)}
+            # A key and not a new type of line, which programs would not expect.
+            line = json.dumps(fields | {"bad_electrodes": session.bad_electrodes})
             send(line)
             if not is_live:
                 print(line, flush=True)

@@ -25,10 +25,12 @@ class View:
         self._flashes: deque[Flash] = deque(maxlen=8)
         self._symbols: deque[str] = deque(maxlen=60)
         self._flags: Counter[str] = Counter()
-        self._n_flashes = 0
+        self._n_flashes, self._reason = 0, ""
 
     def add(self, result: Flash | Decision) -> None:
+        """Count a flash, or add a symbol."""
         if isinstance(result, Decision):
+            self._reason = result.reason
             self._symbols.append(_NO_DECISION if result.symbol is None else _safe(result.symbol))
         else:
             self._flashes.append(result)
@@ -36,10 +38,13 @@ class View:
             self._n_flashes += 1
 
     def summary(self) -> str:
+        """One line, for when the session has ended."""
         return self._totals() + (f"; spelled {self._spelled()}" if self._symbols else "")
 
     def text(self) -> str:
-        lines = [_safe(self._session.source.name), self._totals(), "", "   onset  code  logit"]
+        """The whole view."""
+        lines = [_safe(self._session.source.name), self._totals()]
+        lines += [_safe(self._session.electrodes_text()), "   onset  code  logit"]
         for flash in self._flashes:
             code = "" if flash.code is None else flash.code
             bar = _bar(flash.probability)
@@ -48,6 +53,7 @@ class View:
             ranked = sorted(zip(speller.posterior(), speller.layout, strict=True), reverse=True)
             lines += ["", *(f"{_safe(symbol):>21}  {_bar(p)}" for p, (symbol, _) in ranked[:3])]
             lines += ["", f"spelled: {self._spelled()}"]
+            lines += [f"no decision: {self._reason}"] * bool(self._reason)
         return "\n".join(lines)
 
     @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from p300edge.live.events import EndOfRun, Event, LiveSource, Mark, Notice, Samples
 from p300edge.runtime.detector import Detector
@@ -16,12 +17,20 @@ Result = Flash | Decision | Notice
 _MARKER_LAG_S = 0.5
 
 
+@dataclass(frozen=True)
+class ElectrodeNotice(Notice):
+    """The bad electrodes have changed. `is_trouble` says that nothing can be spelled now."""
+
+    is_trouble: bool
+
+
 class Session:
     """One run of `p300edge stream`, or the spelling of `p300edge spell`.
 
     Attributes:
         seconds: The length of the signal so far.
         warnings: What the user should know before relying on it.
+        bad_electrodes, trouble: The detector's, after the latest samples.
     """
 
     def __init__(
@@ -33,6 +42,9 @@ class Session:
     ) -> None:
         self.source, self.speller, self._detector = source, speller, detector
         self.warnings = warnings
+        self.bad_electrodes: dict[str, str] = {}
+        self.trouble = ""
+        self._lead_off: tuple[int, ...] = ()
         self._ends: deque[bool] = deque()  # for each waiting flash, whether it ends a selection
         self._last_flash_s: float | None = None
         self.seconds = 0.0
@@ -41,6 +53,11 @@ class Session:
     def n_waiting(self) -> int:
         """How many flashes have yet to be scored."""
         return len(self._ends)
+
+    def electrodes_text(self) -> str:
+        """What is wrong with the electrodes now, in one line; empty if nothing is."""
+        faults = ", ".join(f"{name} is {fault}" for name, fault in self.bad_electrodes.items())
+        return self.trouble or (faults and f"the electrode {faults}")
 
     def take(self, events: Iterable[Event]) -> Iterator[Result]:
         """What follows from these events, in order."""
@@ -69,11 +86,15 @@ class Session:
     def _push(self, samples: Samples) -> Iterator[Result]:
         if samples.after_gap:
             self._detector.gap()
+        if samples.lead_off != self._lead_off:
+            self._lead_off = samples.lead_off
+            self._detector.lead_off(self.source.channels[column] for column in self._lead_off)
         try:
             flashes = self._detector.push(samples.signal * self.source.to_uv, samples.times)
         except UnitError as error:
             raise P300EdgeError(f"{error}; --unit names their unit") from None
         self.seconds += len(samples.signal) / self._detector.rate_hz
+        yield from self._check_electrodes()
         yield from self._spell(flashes)
         # The speller itself would notice a pause only at the next selection's first flash.
         is_quiet = self._last_flash_s is not None and not self._ends
@@ -81,6 +102,13 @@ class Session:
             pause_s = self.speller.pause_samples / self._detector.rate_hz
             if self.seconds - (self._last_flash_s or 0) > pause_s + _MARKER_LAG_S:
                 yield from self.end_selection()
+
+    def _check_electrodes(self) -> Iterator[Result]:
+        bad, trouble = self._detector.bad_electrodes, self._detector.trouble
+        if (bad, trouble) != (self.bad_electrodes, self.trouble):
+            self.bad_electrodes, self.trouble = bad, trouble
+            text = self.electrodes_text() or "every electrode is good again"
+            yield ElectrodeNotice(text, is_trouble=bool(trouble))
 
     def _mark(self, mark: Mark) -> Iterator[Result]:
         try:

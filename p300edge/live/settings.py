@@ -15,6 +15,7 @@ from p300edge.data.units import MICROVOLTS, require_unit
 from p300edge.live.board import board_source
 from p300edge.live.events import LiveSource
 from p300edge.live.lsl import lsl_source
+from p300edge.live.reference_headset import headset_source
 from p300edge.live.replay import replay_source
 from p300edge.live.session import Session
 from p300edge.live.wearer import SIMULATED
@@ -37,6 +38,7 @@ class SourceSettings:
     wait_s: float = 10.0
     board: str | None = None
     board_options: tuple[str, ...] = ()
+    port: str | None = None
     replay: Path | None = None
     speed: float = 1.0
     read: ReadOptions = ReadOptions()  # noqa: RUF009
@@ -104,8 +106,11 @@ def start_session(
 
 def check_source(settings: SourceSettings) -> None:
     """Refuse flags that name several sources, or belong to another."""
-    if sum(given is not None for given in (settings.lsl, settings.board, settings.replay)) > 1:
-        raise P300EdgeError("there are several sources; give one of --lsl, --board and --replay")
+    sources = settings.lsl, settings.board, settings.port, settings.replay
+    if sum(given is not None for given in sources) > 1:
+        raise P300EdgeError(
+            "there are several sources; give one of --lsl, --board, --port and --replay"
+        )
     if settings.board_options and settings.board is None:
         raise P300EdgeError("--board-option is for a board; name one with --board")
     if settings.replay and settings.markers:
@@ -140,6 +145,8 @@ def open_source(
     names = settings.markers, (*known.target, *known.nontarget, *read.target, *read.nontarget)
     if settings.board is not None:
         opening = board_source(settings.board, settings.board_options, *names, markers=markers)
+    elif settings.port is not None:
+        opening = headset_source(settings.port, *names, markers=markers)
     else:
         note("looking for the EEG's LSL stream")
         opening = lsl_source(settings.lsl, *names, settings.wait_s, markers=markers)

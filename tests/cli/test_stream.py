@@ -101,7 +101,7 @@ def test_a_terminal_gets_the_live_view_with_symbols_as_plain_text(bundle, file):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--board", "synthetic"], "one of --lsl, --board and --replay"),
+        (["--board", "synthetic"], "several sources"),
         (["--markers", "m"], "its own markers"),
         (["--matrix", "AB/CD", "--items", "AB"], "two layouts"),
         (["--columns-first"], "--matrix"),
@@ -115,6 +115,27 @@ def test_a_terminal_gets_the_live_view_with_symbols_as_plain_text(bundle, file):
 )
 def test_bad_flags_are_refused(bundle, file, flags, message):
     assert message in replay(bundle, file, *flags).error()
+
+
+def test_it_repeats_the_bundles_warnings_and_warns_of_no_idle(bundle, file, monkeypatch):
+    opened = Bundle.open(bundle)
+    warned = replace(opened, figures=opened.figures | {"warnings": ["it is at chance"]})
+    monkeypatch.setattr(Bundle, "open", lambda path: warned)
+    flags = ["--duration", 1, "--confidence", 0.9]
+    without, given = replay(bundle, file, *flags), replay(bundle, file, *flags, "--idle", 0.5)
+    assert "warning: it is at chance" in given.stderr
+    assert ("add --idle" in without.stderr, "add --idle" in given.stderr) == (True, False)
+
+
+def test_it_names_a_dead_electrode_and_goes_on_spelling(bundle, recording, tmp_path):
+    signal_uv = recording.signal_uv.copy()
+    signal_uv[2000:6000, 2] = 0
+    file = write_coded_csv(replace(recording, signal_uv=signal_uv), tmp_path / "dead.csv")
+    outcome = replay(bundle, file)
+    assert [symbol for symbol, _ in decisions(outcome)] == ["H", "I"]
+    assert outcome.stderr.index("Cz is flat") < outcome.stderr.index("good again")
+    bad = [line["bad_electrodes"] for line in json_lines(outcome.stdout, "flash")]
+    assert (bad[0], bad[60], bad[-1]) == ({}, {"Cz": "flat"}, {})
 
 
 def test_ready_made_epochs_cannot_be_replayed(bundle, recording, tmp_path):
@@ -165,6 +186,7 @@ def test_a_board_that_does_not_suit_the_model_is_refused(
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
+        (["--board", "simulated"], "p300edge spell"),
         (["--board", "nope"], "cyton, cyton-daisy"),
         (["--board", "synthetic", "--board-option", "port=1"], "serial_port"),
         (["--board", "synthetic", "--board-option", "timeout=x"], "whole number"),

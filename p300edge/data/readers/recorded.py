@@ -68,8 +68,17 @@ def with_recorded_flashes(contents: Contents, header: str) -> Contents:
     onsets = [at for at, _ in flashes]
     selections = np.searchsorted(starts, onsets, "right") - 1
     codes = np.array([int(found[2]) for _, found in flashes], np.int64)
+    stored = contents.samples
+
+    def read_uv(start: int, stop: int) -> np.ndarray:
+        """The stored floats again, bit for bit: MNE's detour through volts could move a logit."""
+        return (stored.read(start, stop) * contents.to_uv).astype(np.float32)
+
     return replace(
         contents,
+        samples=replace(stored, read=read_uv),
+        to_uv=1.0,
+        rate_hz=contents.rate_hz and round(contents.rate_hz, 9),  # the header has its inverse
         format=SIMULATED_FORMAT if simulated else contents.format,
         events=listed_events(onsets, [found[1] for _, found in flashes], codes, selections),
         layout=layout,

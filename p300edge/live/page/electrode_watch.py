@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from p300edge.data.channels import could_be_eeg
-from p300edge.data.quality.electrodes import NOISY, channel_quality
+from p300edge.data.quality.electrodes import NOISY, ChannelQuality, channel_quality
 from p300edge.data.recording import Flashes, Recording
 from p300edge.data.units import typical_change, unit_correction
 
@@ -26,9 +26,11 @@ class ElectrodeWatch:
         self._names, self._rate_hz = tuple(channels[i] for i in self._columns), rate_hz
         self._rows = _WINDOW_S * max(2, round(rate_hz))
         self._signal_uv = np.zeros((0, len(self._columns)))
+        self._is_off = [False] * len(self._columns)
 
-    def add(self, signal_uv: np.ndarray) -> None:
-        """Take the next samples, (n_samples, n_channels)."""
+    def add(self, signal_uv: np.ndarray, lead_off: Collection[int] = ()) -> None:
+        """Take the next samples, (n_samples, n_channels), and the columns with no contact."""
+        self._is_off = [column in lead_off for column in self._columns]
         joined = np.concatenate([self._signal_uv, signal_uv[:, self._columns]])
         self._signal_uv = joined[-self._rows :]
 
@@ -47,11 +49,13 @@ class ElectrodeWatch:
         return [
             {
                 "name": quality.name,
-                "fault": next(iter(quality.faults), NOISY * (quality.sigma_uv > _MAX_SIGMA_UV)),
+                "fault": "loose" if is_off else _fault(quality),
                 "sigma_uv": round(quality.sigma_uv, 1),
                 "trace_uv": trace,
             }
-            for quality, trace in zip(channel_quality(recording), self._traces(), strict=True)
+            for quality, trace, is_off in zip(
+                channel_quality(recording), self._traces(), self._is_off, strict=True
+            )
         ]
 
     def unit_warning(self) -> str:
@@ -66,3 +70,9 @@ class ElectrodeWatch:
         with np.errstate(invalid="ignore", over="ignore"):
             means = np.nan_to_num([part.mean(axis=0) for part in parts], posinf=0, neginf=0)
         return np.clip(means - np.median(means, axis=0), -999, 999).T.round().astype(int).tolist()
+
+
+def _fault(quality: ChannelQuality) -> str:
+    if quality.faults:
+        return quality.faults[0]
+    return NOISY if quality.sigma_uv > _MAX_SIGMA_UV else ""

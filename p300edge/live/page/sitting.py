@@ -21,6 +21,7 @@ from p300edge.live.page.presentation import Presentation
 from p300edge.live.page.server import Departure, PageEvent, PageServer, TimedFlash
 from p300edge.live.recorder import Recorder, ShownMark
 from p300edge.live.wearer import SimulatedWearer
+from p300edge.runtime.channels import channel_key
 from p300edge.runtime.errors import P300EdgeError
 
 Consumer = Callable[[list[Event]], None]
@@ -236,7 +237,7 @@ class Sitting:
         self._stamp_s = self.now() if times is None else times[-1]
         self._age_s = self.now() - self._stamp_s
         self._n_samples, self._heard_at = self._n_samples + len(signal_uv), time.monotonic()
-        self._watch.add(signal_uv)
+        self._watch.add(signal_uv, samples.lead_off)
         return replace(samples, signal=signal_uv, times=times)
 
     def _check_source(self) -> None:
@@ -271,10 +272,14 @@ class Sitting:
     def _look(self) -> None:
         self._looked_at = time.monotonic()
         electrodes = [] if self._is_silent() else self._watch.electrodes()
+        # The detector has the model's names, which may be spelled otherwise or matched by order.
+        found = {channel_key(name): {"name": name, "fault": f} for name, f in self.faults.items()}
         for electrode in electrodes:
-            electrode["fault"] = electrode["fault"] or self.faults.get(electrode["name"], "")
-        faults = [{"name": e["name"], "fault": e["fault"]} for e in electrodes if e["fault"]]
-        self.page.show(faults=faults)
+            if known := found.get(key := channel_key(electrode["name"])):
+                electrode["fault"] = known["fault"]
+            elif electrode["fault"]:
+                found[key] = {"name": electrode["name"], "fault": electrode["fault"]}
+        self.page.show(faults=list(found.values()))
         if self._hold:  # only then are they on the screen
             self.page.show(electrodes=electrodes)
         if self._looked_at - self._noticed_at > _NOTICE_S:

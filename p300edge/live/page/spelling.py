@@ -17,16 +17,22 @@ from p300edge.live.page.presentation import (
 from p300edge.live.page.sitting import Sitting
 from p300edge.live.page.transcript import Transcript
 from p300edge.live.recorder import ShownMark
-from p300edge.live.session import Result, Session
+from p300edge.live.session import ElectrodeNotice, Result, Session
 from p300edge.live.settings import SpellerSettings, new_speller, start_session
 from p300edge.live.wearer import SimulatedWearer
 from p300edge.runtime.bundle import Bundle, Layout
-from p300edge.runtime.speller import Decision
+from p300edge.runtime.speller import ALL_FLAGGED, IDLE, NO_CHANNELS, UNSURE, Decision
 
 _BUTTONS = {"backspace": BACKSPACE, "speak": SPEAK}
 _LAST_FLASH_S = 0.4  # for news of the flashes that were under way when the page was halted
 _SHOWN_CHARACTERS = 200
 _INVITATION = "Look at a symbol and count its flashes. To rest, look away."
+_NO_CHOICE = {
+    IDLE: "Resting. Look at a symbol whenever you are ready.",
+    UNSURE: "Not sure which you meant. Please try again.",
+    ALL_FLAGGED: "Nothing was chosen: the signal kept breaking up.",
+    NO_CHANNELS: "Nothing can be chosen: too few electrodes work.",
+}
 _USUAL_WISH = "HELLO"
 
 
@@ -124,17 +130,26 @@ class Spelling:
 
     def _act(self, results: Iterable[Result]) -> None:
         for result in results:
-            if isinstance(result, Notice):
+            if isinstance(result, ElectrodeNotice):
+                self._sitting.faults = self._session.bad_electrodes
+                self._sitting.note(result.text)
+                if result.is_trouble:
+                    self._sitting.post(result.text)
+            elif isinstance(result, Notice):
                 self._sitting.notify(result.text)
             elif isinstance(result, Decision) and self._is_open:
-                self._choose(result.symbol)
+                self._decide(result)
 
-    def _choose(self, symbol: str | None) -> None:
+    def _decide(self, decision: Decision) -> None:
+        if decision.symbol is not None:
+            self._choose(decision.symbol)
+            return
+        self._is_open = False
+        self._sitting.page.show(choice=None, status=_NO_CHOICE[decision.reason])
+
+    def _choose(self, symbol: str) -> None:
         self._is_open = False
         page, transcript = self._sitting.page, self._transcript
-        if symbol is None:
-            page.show(choice=None, status=f"Nothing was chosen. {_INVITATION}")
-            return
         if said := transcript.choose(symbol):
             self._n_spoken += 1
             page.show(speech={"id": self._n_spoken, "text": said})

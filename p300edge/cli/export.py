@@ -41,6 +41,9 @@ def export(
         Path | None,
         Option("--from", metavar="DIR", help="Continue from this bundle, or adapt it to a wearer."),
     ] = None,
+    upgrade: Annotated[
+        bool, Option("--upgrade", help="Bring --from to the newest format. Boards need reflashing.")
+    ] = False,
     strict: Annotated[
         bool, Option("--strict", help="Fail on any warning, and keep the earlier bundle.")
     ] = False,
@@ -106,6 +109,7 @@ def export(
             qat=not ptq,
             fit_all=fit_all,
             start=start,
+            upgrade=upgrade,
             prefix=prefix,
             strict=strict,
             min_auc=min_auc,
@@ -152,4 +156,9 @@ def _print_result(bundle: Bundle, as_json: bool) -> None:
     else:
         low, high = figures["auc_interval"]
         print(f"\nAUC on {figures['auc_source']}.\nIts 95% interval is {low:.3f} to {high:.3f}.")
+    if figures["auc_spelled"] is not None:
+        print(
+            f"Spelled AUC {figures['auc_spelled']:.4f}: of the evidence that a speller takes, "
+            f"with {figures['flagged']:.0%} of the flashes flagged."
+        )
     print(f"Wrote {bundle.path}; see {bundle.path / 'report.html'}")

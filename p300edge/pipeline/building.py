@@ -53,12 +53,14 @@ class BuildSettings:
 
 def build_bundle(detector: FloatDetector, settings: BuildSettings, progress: Progress) -> Bundle:
     """Replaces the bundle at `settings.out`, once every check has passed."""
-    with replacing_folder(settings.out, bundle_files) as folder:
+    with (
+        replacing_folder(settings.out, bundle_files) as folder,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+    ):
         shipped = tested = _check(detector, _write(detector, folder, settings, progress))
         if detector.estimate is not None:
-            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-                estimate = _write(detector.estimate, Path(scratch), settings, progress)
-                tested = _check(detector.estimate, estimate)
+            estimate = _write(detector.estimate, Path(scratch), settings, progress)
+            tested = _check(detector.estimate, estimate)
         figures = bundle_figures(detector, shipped, tested)
         require_good_enough(figures, settings.strict, settings.min_auc)
         progress(_PHASE, 2, 3)

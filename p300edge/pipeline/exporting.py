@@ -29,6 +29,7 @@ from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress, silent
 from p300edge.train.frontend.planning import unscaled_front_end
 from p300edge.train.network import CUSTOM, architecture_of, build_network, choose_sizes
+from p300edge.train.safeguards import RELEASED_NOTE
 from p300edge.train.settings import TrainSettings
 
 
@@ -42,6 +43,7 @@ def export_bundle(
     qat: bool = True,
     fit_all: bool = False,
     start: str | os.PathLike[str] | None = None,
+    upgrade: bool = False,
     prefix: str | None = None,
     strict: bool = False,
     min_auc: float | None = None,
@@ -61,6 +63,8 @@ def export_bundle(
         qat: False skips quantization-aware training, as `--ptq` does.
         fit_all: After testing on the last block, fit again on everything.
         start: A bundle to continue from, as `--from`. Recordings with no labels only set its gains.
+        upgrade: Give a `start` of format 1 the handling of bad electrodes and artefacts. It needs a
+            recording, and boards must then be flashed again.
         prefix: Of the names in the C: that of `start`, or else "p300".
         strict: Refuse a bundle that would carry a warning.
         min_auc: Refuse a bundle whose held-out AUC is below this, or unknown.
@@ -75,7 +79,7 @@ def export_bundle(
         P300EdgeError: On bad input, a failed check, or a test recording that the model has learnt
             from. An earlier bundle at `out` then stays as it was.
     """
-    parent = None if start is None else open_parent(start, settings)
+    parent = None if start is None else open_parent(start, settings, upgrade)
     if prefix is None:
         prefix = parent.bundle.prefix if parent and parent.bundle else "p300"
     build = BuildSettings(
@@ -89,6 +93,10 @@ def export_bundle(
         min_auc=min_auc,
     )
     training, held = _read(recordings, test, options or ReadOptions(), parent, note)
+    if upgrade and not (parent and training):
+        raise P300EdgeError("--upgrade (upgrade=) needs --from (start=) and a recording; give both")
+    if parent and parent.in_format_1:
+        note(RELEASED_NOTE)
     front_end = _plan(training, settings, parent, int8)
     if parent and not training:
         detector = resume_detector(held, settings, parent=parent, fit_all=fit_all, note=note)

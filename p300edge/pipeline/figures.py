@@ -11,6 +11,7 @@ import numpy as np
 
 from p300edge.data.quality.auc import auc, auc_interval
 from p300edge.data.quality.calibration_warnings import chance_warning
+from p300edge.measure.held_out import wearer_figures
 from p300edge.pipeline import verify
 from p300edge.pipeline.float_detector import FloatDetector
 from p300edge.quantize.macs import published_macs
@@ -55,6 +56,7 @@ def bundle_figures(detector: FloatDetector, shipped: Checked, tested: Checked) -
         "macs": published_macs(checkpoint.module, shape),
         "macs_deployed": bundle.graph and bundle.graph.macs,
         **dict.fromkeys(("auc_teacher", "auc_float", "auc_int8", "auc_interval", "auc_source")),
+        **wearer_figures(held_out, tested.bundle, scores.get("int8")),
         "int8_correlation": _int8_correlation(shipped),
         "epochs_compared": len(shipped.float_logits),
         "engines": {

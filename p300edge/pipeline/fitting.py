@@ -18,7 +18,7 @@ from p300edge.measure.held_out import hold_out
 from p300edge.pipeline.figures import inherited_warnings
 from p300edge.pipeline.float_detector import FloatDetector, load_detector
 from p300edge.pipeline.inputs import Note, matched, no_note
-from p300edge.pipeline.parent import Parent
+from p300edge.pipeline.parent import Parent, with_delay
 from p300edge.pipeline.partition import Partition, partition_by_block, partition_by_recording
 from p300edge.pipeline.provenance import describe_inputs, describe_settings, is_simulated
 from p300edge.quantize.quantizer import kept_inputs
@@ -27,6 +27,7 @@ from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress
 from p300edge.train.fit import Fitted, fit
+from p300edge.train.safeguards import with_safeguards
 from p300edge.train.settings import TrainSettings
 
 
@@ -59,11 +60,17 @@ def train_detector(
         "simulated": all(map(is_simulated, recordings)),
         "settings": describe_settings(settings, fit_all=len(parts) > 1),
     }
-    start = parent.checkpoint if parent else None
+    if parent and (delay_s := parent.checkpoint.front_end.delay_s):
+        note(
+            f"the model learns this recording's timing, so its delay of {delay_s:.3f} s is dropped"
+        )
+    start = with_delay(parent.checkpoint, 0) if parent else None
     fits = [fit(part.training, settings, start=start, progress=progress) for part in parts]
     for text in fits[-1].notes:
         note(text)
-    *estimate, shipped = (gather_evidence(f, p, record) for f, p in zip(fits, parts, strict=True))
+    *estimate, shipped = (
+        gather_evidence(f, p, record, parent) for f, p in zip(fits, parts, strict=True)
+    )
     markers = common_markers(recordings)
     return replace(shipped, markers=markers, estimate=estimate[0] if estimate else None)
 
@@ -91,7 +98,7 @@ def rescale_detector(
         "simulated": bool(earlier and earlier.provenance["simulated"]),
         "settings": describe_settings(replace(used, max_steps=settings.max_steps), fit_all=False),
     }
-    detector = gather_evidence(fitted, replace(part, learnt=inherited), record)
+    detector = gather_evidence(fitted, replace(part, learnt=inherited), record, parent)
     return replace(
         detector,
         markers=parent.markers,
@@ -117,6 +124,7 @@ def resume_detector(
         )
     _note_unused(settings, fit_all, "with no recording", note)
     detector = load_detector(parent.folder, settings.model if callable(settings.model) else None)
+    detector = replace(detector, checkpoint=parent.checkpoint)
     if not test:
         return detector
     front_end, record = detector.checkpoint.front_end, detector.provenance
@@ -132,14 +140,20 @@ def resume_detector(
     )
 
 
-def gather_evidence(fitted: Fitted, part: Partition, record: dict[str, Any]) -> FloatDetector:
+def gather_evidence(
+    fitted: Fitted, part: Partition, record: dict[str, Any], parent: Parent | None = None
+) -> FloatDetector:
     """A fit with what its bundle will say of it. `record` begins its provenance."""
     front_end = fitted.checkpoint.front_end
     # `max_channels` may have left it fewer channels than the recordings have.
     used, held = (matched(side, front_end, no_note) for side in (part.training, part.held))
     teacher_scores = fitted.teacher(part.held) if fitted.teacher and held else None
+    checkpoint = fitted.checkpoint
+    if not (parent and parent.in_format_1):
+        checkpoint = with_safeguards(checkpoint, used)
+    front_end = checkpoint.front_end
     return FloatDetector(
-        checkpoint=fitted.checkpoint,
+        checkpoint=checkpoint,
         inputs=kept_inputs(front_end, fitted.inputs),
         held_out=hold_out(part.source, front_end, held, teacher_scores) if held else None,
         responses=average_responses(front_end, used),

@@ -67,8 +67,8 @@ def save_detector(detector: FloatDetector, folder: Path) -> None:
         header["runs"] = [(len(run.flashes), run.layout) for run in held.runs]
         arrays["flashes"] = np.hstack([np.array(astuple(run.flashes)) for run in held.runs])
         arrays |= {"levels": held.levels, "lengths": held.lengths}
-        if held.teacher_scores is not None:
-            arrays["teacher_scores"] = held.teacher_scores
+        optional = {"teacher_scores": held.teacher_scores, "flags": held.flags}
+        arrays |= {name: values for name, values in optional.items() if values is not None}
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez_compressed(folder / TRAINING_FILE, header=text, **arrays)
     if detector.estimate is not None:
@@ -117,5 +117,5 @@ def _held_out(checkpoint: Checkpoint, header: Any, arrays: dict[str, np.ndarray]
         )
         for flashes, layout in zip(columns, layouts, strict=True)
     )
-    scores = arrays.get("teacher_scores")
-    return HeldOut(header["source"], tuple(runs), arrays["levels"], arrays["lengths"], scores)
+    optional = arrays.get("teacher_scores"), arrays.get("flags")
+    return HeldOut(header["source"], tuple(runs), arrays["levels"], arrays["lengths"], *optional)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from p300edge import __version__
-from p300edge.data.leaks import file_sha256, refuse_repeats  # noqa: F401
+from p300edge.data.leaks import file_sha256
 from p300edge.data.readers.recorded import SIMULATED_FORMAT
 from p300edge.data.recording import Recording
 from p300edge.train.settings import TrainSettings

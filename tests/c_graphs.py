@@ -24,6 +24,23 @@ def windows_that_overlap_by_half():
     return build.finish(build.conv(x, 1, 6, stride=3, pad=(1, 2)))
 
 
+def windows_that_overlap_many_times():
+    """They lie one, two and four positions from the next that starts at a whole word."""
+    build = _builder(8, 150)
+    x = build.activation(build.conv(0, 1, 17, stride=2, pad=(4, 4)), "tanh")
+    x = build.conv(build.conv(x, 7, 1), 1, 16, stride=2, pad=(4, 3))
+    return build.finish(build.conv(build.conv(x, 3, 1), 2, 13, pad=(12, 0)))
+
+
+def causal_filters_and_pools_within_a_tile():
+    build = _builder(8, 51)
+    x = build.activation(build.conv(0, 16, 12, depthwise=True, pad=(5, 5)), "elu")
+    x = build.conv(build.node(AvgPool(2, 2), x), 16, 7, depthwise=True, pad=(3, 3))
+    x = build.conv(build.node(MaxPool(3, 3), x), 16, 4, depthwise=True, stride=2, pad=(2, 2))
+    x = build.activation(build.conv(x, 12, 4, pad=(3, 0)), "elu")
+    return build.finish(build.add(build.conv(x, 12, 4, pad=(3, 0)), x))
+
+
 def short_windows_of_every_size():
     build, x = _builder(15, 139), 0
     for outputs, function in (
@@ -108,6 +125,7 @@ CORNERS = {
     make.__name__: make
     for make in (
         *(windows_that_overlap_by_half, short_windows_of_every_size),
+        *(windows_that_overlap_many_times, causal_filters_and_pools_within_a_tile),
         *(long_depthwise_filters_and_pools, weights_too_many_to_widen),
         *(tensors_with_several_readers, taps_that_meet_only_padding),
         sum_near_the_accumulator_limit,
@@ -118,6 +136,9 @@ ROUNDING = {
     "ties_of_a_depthwise_one": lambda: _scaled_by(0.375, True),
     "ties_of_a_pool_of_4": lambda: _averaged(4, False),
     "ties_of_a_pool_of_6": lambda: _averaged(6, False),
+    "ties_of_a_pool_of_2": lambda: _averaged(2, True),
+    "ties_of_a_pool_of_126": lambda: _averaged(126, False),
+    "ties_of_a_pool_of_130": lambda: _averaged(130, False),
     "ties_of_a_fused_pool": lambda: _averaged(6, True),
 }
 

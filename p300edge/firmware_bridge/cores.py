@@ -39,8 +39,13 @@ class Core:
         return "-target", target, f"-mcpu={self.cpu}"
 
     @property
+    def gcc(self) -> str:
+        """The name of the GCC that builds for it."""
+        return "arm-none-eabi-gcc" if self.is_arm else "riscv64-unknown-elf-gcc"
+
+    @property
     def gcc_flags(self) -> tuple[str, ...]:
-        """For arm-none-eabi-gcc, or riscv64-unknown-elf-gcc."""
+        """For that GCC."""
         if not self.is_arm:
             return f"-march={self.name}", "-mabi=ilp32", "-ffreestanding"
         return "-mthumb", f"-mcpu={self.name}", *["-mfloat-abi=hard"] * self._has_helium

@@ -12,13 +12,14 @@ _OVERREAD_BYTES = 16  # a kernel's last load may reach this far past its input
 
 @dataclass(frozen=True)
 class Arena:
-    """Where each buffer and each step's scratch starts, in bytes."""
+    """Where each buffer and each step's scratch starts, in bytes: always at a multiple of 4."""
 
     size: int
     buffers: dict[int, int]
     scratch: dict[int, int]
 
     def address(self, view: View) -> int:
+        """Where a tensor starts."""
         return self.buffers[view.buffer] + view.offset
 
 
@@ -33,6 +34,7 @@ class _Block:
     start: int = 0
 
     def meets(self, other: _Block, start: int) -> bool:
+        """Whether it would overlap the other if it started there."""
         return (
             start + self.low < other.start + other.high
             and other.start + other.low < start + self.high
@@ -98,7 +100,7 @@ def _place(
 
     # Of equals the first wins: the top leaves most room below, where convolutions write.
     starts = [(high - block.high) // 4 * 4]
-    starts += [at // 4 * 4 if any_lead else at for _, at in spent]
+    starts += [at // 4 * 4 for _, at in spent]
     starts += [(other.start + other.low - block.high) // 4 * 4 for other in live]
     starts += [round_up(other.start + other.high - block.low, 4) for other in live]
     block.start = min(filter(is_free, starts), key=growth)

@@ -1,33 +1,20 @@
-"""Lays out a convolution or dense layer for `kernels/conv.h`, and picks its Cortex-M tile."""
+"""Lays out a convolution or dense layer for `kernels/conv.h`."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from p300edge.export.c.step import Step, View, round_up
+from p300edge.export.c.step import Step, View
+from p300edge.export.c.tiles import Windows, dsp_tile, held_tile, helium_block, rv32_tile
 from p300edge.runtime.ops import QuantConv, Shape
 
 # As int16, weights save a Cortex-M two instructions at each use, but take twice the flash.
 _WIDE_MIN_POSITIONS = 4
 _WIDE_MAX_WEIGHTS = 2048
-_MAX_POSITIONS_AHEAD = 8  # conv.h's promise, on which writing over the input rests
+_MIN_POSITIONS_AHEAD = 8  # of the kernels that take no tile from here
 _MAX_HELD_WORDS = 4
-
-
-class _Tile(NamedTuple):
-    outputs: int
-    positions: int
-
-
-# What fits in 14 registers, beside two pointers and the words being multiplied.
-_TILES = (
-    *(_Tile(outputs, 1) for outputs in range(1, 9)),
-    *(_Tile(outputs, 2) for outputs in (2, 3)),
-    *(_Tile(1, positions) for positions in range(2, 7)),
-)
 
 
 def conv_step(
@@ -38,6 +25,7 @@ def conv_step(
     rescale: np.ndarray,
     table: np.ndarray | None,
 ) -> Step:
+    """The step of a convolution from `x` to `y`, with the activation in `table` if any."""
     channels, positions = x.shape.channels, y.shape.samples
     op = without_idle_taps(op, x.shape)
     hop = op.stride * channels
@@ -56,24 +44,25 @@ def conv_step(
         weight = 2 * weight[..., [0, 2, 1, 3]].astype(np.int16)
 
     words = weight.shape[2]
-    holds_window = wide and runs == 1 and words <= _MAX_HELD_WORDS and op.outputs > 1
-    if holds_window:
-        tile, unroll = _Tile(_largest_divisor(op.outputs, 8), 1), words
-    else:
-        tile, unroll = _choose_tile(y.shape, runs, words, wide, runs == 2 and run_step == hop)
     before, after = (steps * channels for steps in op.pad)
-    written = np.minimum(np.arange(positions) + _MAX_POSITIONS_AHEAD, positions) * op.outputs
+    windows = Windows(positions, op.outputs, hop, runs, run_step, words, before, wide)
+    holds_window = wide and runs == 1 and words <= _MAX_HELD_WORDS and op.outputs > 1
+    tiles = {"dsp": (held_tile if holds_window else dsp_tile)(windows), "rv32": rv32_tile(windows)}
+    block = helium_block(windows)
+    ahead = max(_MIN_POSITIONS_AHEAD, block, *(t.positions * t.spacing for t in tiles.values()))
+    strides = (x.offset - before, hop * (positions > 1), run_step)
+    written = np.minimum(np.arange(positions) + ahead, positions) * op.outputs
     return Step(
         kernel="conv",
         nodes=nodes,
         inputs=(x,),
         output=y,
         layer={
-            **{"positions": positions, "outputs": op.outputs, "hop": hop},
-            **{"runs": runs, "run_step": run_step, "words": words},
-            **{"before": before, "size": x.size, "after": after},
-            **{"wide": wide, "has_table": table is not None, "holds_window": holds_window},
-            **{"tile_outputs": tile.outputs, "tile_positions": tile.positions, "unroll": unroll},
+            **windows._asdict(),
+            **{"size": x.size, "after": after, "is_aligned": not any(n % 4 for n in strides)},
+            **{"has_table": table is not None, "holds_window": holds_window},
+            **{name: tile._asdict() for name, tile in tiles.items()},
+            "helium_block": block,
         },
         weight=weight,
         rescale=rescale,
@@ -92,35 +81,3 @@ def without_idle_taps(op: QuantConv, x: Shape) -> QuantConv:
     after = max(0, last_start + last * op.dilation + 1 - op.pad[0] - x.samples)
     pad = (op.pad[0] - first * op.dilation, after)
     return replace(op, weight=op.weight[:, :, first : last + 1], pad=pad)
-
-
-def _largest_divisor(number: int, most: int) -> int:
-    return max((n for n in range(1, most + 1) if number % n == 0), default=1)
-
-
-def _choose_tile(y: Shape, runs: int, words: int, wide: bool, shares: bool) -> tuple[_Tile, int]:
-    """The tile that takes the fewest instructions, and how many words a turn of its loop does."""
-
-    def plan(tile: _Tile) -> tuple[float, _Tile, int]:
-        sums = tile.outputs * tile.positions
-        halves = 2 if shares and tile.outputs == 1 else 1
-        loads = 3 * (tile.positions + halves - 1) + (1 if wide else 3) * tile.outputs * halves
-        word = loads + 2 * sums * halves
-        unroll = _largest_divisor(
-            words, min(8, (128 if y.samples >= _WIDE_MIN_POSITIONS else 48) // word)
-        )
-        loop = 0 if unroll == words else 5 / unroll
-        each = runs // halves * words * (word + loop) + 5 * sums + 3 * tile.outputs + 12
-        covered = round_up(y.channels, tile.outputs) * round_up(y.samples, tile.positions)
-        return each * covered / sums, tile, unroll
-
-    # A layer of few positions is soon done: a large tile would only cost flash.
-    most_sums = 8 if y.samples >= _WIDE_MIN_POSITIONS or y.channels > 32 else 4
-    fitting = (
-        tile
-        for tile in _TILES
-        if tile.outputs <= y.channels
-        and tile.positions <= y.samples
-        and tile.outputs * tile.positions <= most_sums
-    )
-    return min(map(plan, fitting))[1:]

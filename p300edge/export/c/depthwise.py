@@ -6,12 +6,14 @@ import numpy as np
 
 from p300edge.export.c.conv import without_idle_taps
 from p300edge.export.c.step import Step, View, round_up
+from p300edge.export.c.tiles import dsp_row_tile, rv32_row_tile
 from p300edge.runtime.ops import MaxPool, Pool, QuantConv, Shape
 
 NO_POOL = MaxPool(1, 1)
 
 
 def pool_layer(pool: Pool, y: Shape, table: np.ndarray | None) -> dict[str, int]:
+    """The fields of a `p300edge_pool_layer` whose output has the shape `y`."""
     return {
         **{"positions": y.samples, "channels": y.channels},
         **{"size": pool.size, "stride": pool.stride},
@@ -30,21 +32,18 @@ def depthwise_step(
     table: np.ndarray | None,
     pool: Pool,
 ) -> Step:
+    """The step of a depthwise convolution from `x`, through `table` and `pool`, to `y`."""
     positions = (y.shape.samples - 1) * pool.stride + pool.size
     op = without_idle_taps(op, x.shape)
-    passes = 2 if op.stride % 2 else 1
-    words = round_up(op.span + passes - 1, 2) // 2
+    is_odd = op.stride % 2
+    words = round_up(op.span + is_odd, 2) // 2
     weight = np.zeros((op.outputs, 2 * words), np.int16)
     weight[:, : op.span : op.dilation] = 2 * op.weight[:, 0].astype(np.int16)
 
-    each_pass = -(-positions // passes)
-    tile = _choose_tile(each_pass, words, slides=op.stride <= 2)
-    covered = passes * round_up(each_pass, tile)
-    direct = pool == NO_POOL and table is None and covered == positions
-    # The DSP kernel's last tile may read on past the padding, and its last load by one word more.
-    row = max(sum(op.pad) + x.shape.samples, (covered - 1) * op.stride + 2 * words + 2)
-    shifted_at = round_up(2 * row, 4)
-    line_at = shifted_at + 4 * words * (passes - 1)
+    # The DSP kernel's last load may reach three samples past the last window's weights.
+    row = max(sum(op.pad) + x.shape.samples, (positions - 1) * op.stride + 2 * words + 2)
+    weights_at = round_up(2 * row, 4)
+    line_at = weights_at + 8 * words * is_odd
     return Step(
         kernel="depthwise",
         nodes=nodes,
@@ -54,23 +53,14 @@ def depthwise_step(
             **{"channels": x.shape.channels, "multiplier": op.outputs // x.shape.channels},
             **{"before": op.pad[0], "samples": x.shape.samples, "after": op.pad[1]},
             **{"positions": positions, "stride": op.stride, "taps": op.span, "words": words},
-            **{"tile": tile, "tiles": covered // passes // tile},
-            **{"line_at": line_at, "shifted_at": shifted_at, "direct": direct},
+            "dsp_tile": dsp_row_tile(positions, op.stride, words, pool),
+            "rv32_tile": rv32_row_tile(positions, op.stride, op.span, pool),
+            **{"weights_at": weights_at, "line_at": line_at},
             "pool": pool_layer(pool, y.shape, table),
         },
         weight=weight,
         rescale=rescale,
         table=table,
-        scratch_bytes=line_at + (0 if direct else covered),
+        scratch_bytes=line_at + (0 if pool == NO_POOL else round_up(positions, 4)),
         lead=0 if op.outputs == x.shape.channels else None,
     )
-
-
-def _choose_tile(positions: int, words: int, slides: bool) -> int:
-    """Of the tiles that fit in the registers, the one that takes the fewest instructions."""
-
-    def instructions(tile: int) -> float:
-        loads = words + tile / 2 if slides else words * (tile + 1) / 2
-        return -(-positions // tile) * (tile * (words + 5) + loads + 8)
-
-    return min(range(1, 5 if slides else 7), key=instructions)

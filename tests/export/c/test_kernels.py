@@ -1,13 +1,23 @@
 """Every kernel, by every compiler, gives the reference's logits."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 import pytest
 
+from p300edge.firmware_bridge.cores import CORES
+from p300edge.firmware_bridge.image import link
 from p300edge.firmware_bridge.simulator import Simulator
 from tests.c_graphs import CORNERS, ROUNDING, case
 from tests.c_programs import cpu_has, gcc_linker, write_graph
 
 NAMED = [*CORNERS, *ROUNDING]
+VARIED = (
+    *("windows_that_overlap_by_half", "short_windows_of_every_size"),
+    *("long_depthwise_filters_and_pools", "tensors_with_several_readers"),
+)
+TILED = ("windows_that_overlap_many_times", "causal_filters_and_pools_within_a_tile")
 
 
 @pytest.mark.parametrize("name", NAMED)
@@ -23,26 +33,41 @@ def test_the_named_cases_tell_inputs_apart(name):
         *(("cortex-m3", name) for name in ("ties_of_a_convolution", 26, 27)),
         *(("cortex-m7", name) for name in (28, 29)),
         *(("cortex-m33", name) for name in (30, 31)),
+        *(("cortex-m55", name) for name in (*NAMED, *range(76, 88))),
+        *(("rv32imc", name) for name in (*NAMED, *range(88, 100))),
     ],
 )
-def test_a_cortex_m_gives_the_reference_logits(tmp_path, core, name):
+def test_a_simulated_core_gives_the_reference_logits(tmp_path, system_tool, core, name):
+    if core == "cortex-m55":
+        system_tool("qemu-system-arm")
     graph, epochs, logits = case(name)
     np.testing.assert_array_equal(Simulator(write_graph(tmp_path, graph), core)(epochs), logits)
 
 
-@pytest.mark.parametrize("level", ["-O0", "-Os", "-O2"])
-@pytest.mark.parametrize("core", ["cortex-m4", "cortex-m0plus"])
 @pytest.mark.parametrize(
-    "name",
+    ("core", "level", "name"),
     [
-        *("windows_that_overlap_by_half", "short_windows_of_every_size"),
-        *("long_depthwise_filters_and_pools", "tensors_with_several_readers"),
+        *product(("cortex-m4", "cortex-m0plus"), ("-O0", "-Os", "-O2"), VARIED),
+        *product(("cortex-m4", "cortex-m55", "rv32imc"), ("-Os",), (*TILED, 100, 101)),
+        *product(("cortex-m55", "rv32imc"), ("-Os",), VARIED),
+        *product(("cortex-m4", "cortex-m55", "rv32imc"), ("-O0", "-Og", "-O2"), TILED[1:]),
     ],
 )
-def test_arm_gcc_builds_it_without_a_library_or_a_warning(tmp_path, system_tool, name, core, level):
+def test_gcc_builds_it_without_a_library_or_a_warning(tmp_path, system_tool, name, core, level):
+    if core == "cortex-m55":
+        system_tool("qemu-system-arm")
     graph, epochs, logits = case(name)
-    linker = gcc_linker(system_tool("arm-none-eabi-gcc"), level)
+    linker = gcc_linker(system_tool(CORES[core].gcc), level)
     simulator = Simulator(write_graph(tmp_path, graph), core, linker=linker)
+    np.testing.assert_array_equal(simulator(epochs[::4]), logits[::4])
+
+
+@pytest.mark.parametrize("name", [*TILED, "short_windows_of_every_size"])
+def test_the_dsp_kernels_do_with_fewer_registers_and_aligned_loads(tmp_path, name):
+    graph, epochs, logits = case(name)
+    flags = ["-fno-omit-frame-pointer", "-ffixed-r9", "-mno-unaligned-access"]
+    linker = partial(link, flags=flags)
+    simulator = Simulator(write_graph(tmp_path, graph), "cortex-m4", linker=linker)
     np.testing.assert_array_equal(simulator(epochs[::4]), logits[::4])
 
 

@@ -15,8 +15,12 @@ typedef char p300edge_needs_a_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
 #if defined(__GNUC__) && !defined(P300EDGE_PORTABLE)
 #if defined(__AVX2__) || defined(__ARM_NEON)
 #define P300EDGE_SIMD
+#elif defined(__ARM_FEATURE_MVE)
+#define P300EDGE_HELIUM
 #elif defined(__ARM_FEATURE_DSP) && defined(__thumb2__)
 #define P300EDGE_DSP
+#elif defined(__riscv) && !defined(__riscv_32e)
+#define P300EDGE_RV32
 #endif
 #endif
 
@@ -53,6 +57,13 @@ typedef char p300edge_needs_a_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
 #define P300EDGE_ROLLED
 #endif
 
+/* For a variable that should leave a Cortex-M's few registers to those that are used more. */
+#ifdef __thumb__
+#define P300EDGE_IN_MEMORY volatile
+#else
+#define P300EDGE_IN_MEMORY
+#endif
+
 #define P300EDGE_MIN(a, b) ((a) < (b) ? (a) : (b))
 
 /* The words of one output's record in the blob's `rescale` array. Sums and biases are doubled,
@@ -67,6 +78,9 @@ P300EDGE_INLINE int32_t p300edge_multiply_high(int32_t a, int32_t b)
     const int32_t first = (a >> 16) * (int32_t)b_low + (int32_t)(a_low * b_low >> 16);
     const uint32_t second = a_low * (uint32_t)(b >> 16) + (uint16_t)first;
     return (a >> 16) * (b >> 16) + (first >> 16) + (int32_t)(((second >> 15) + 1) >> 1);
+#elif defined(P300EDGE_DSP)
+    __asm__("smmulr %0, %1, %2" : "=r"(a) : "r"(a), "r"(b));
+    return a;
 #else
     return (int32_t)(((int64_t)a * b + 0x80000000) >> 32);
 #endif
@@ -109,9 +123,11 @@ P300EDGE_INLINE void p300edge_zero(int8_t *x, int bytes)
     }
 #endif
 #if defined(__GNUC__) && (!defined(__arm__) || defined(__ARM_FEATURE_UNALIGNED))
+    uint32_t zero = 0;
+    if (bytes >= 4) P300EDGE_PIN(zero); /* GCC would store a known value byte by byte */
     for (; bytes >= 4; bytes -= 4, x += 4) {
         P300EDGE_PIN(x);
-        ((p300edge_unaligned *)x)->bits = 0;
+        ((p300edge_unaligned *)x)->bits = zero;
     }
 #endif
     P300EDGE_ROLLED

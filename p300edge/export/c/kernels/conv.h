@@ -5,12 +5,22 @@
  * up to whole words. Padding is zeros written just outside the input.
  *
  * The output may overlap the input: while a kernel can still read the window of position t, it
- * writes no position from t + 8 on, and the arena's plan keeps those behind that window.
+ * writes no position from t + 8 on, or from the end of a larger tile or block on, and the arena's
+ * plan keeps those behind that window.
  */
 #ifndef P300EDGE_CONV_H
 #define P300EDGE_CONV_H
 
 #include "common.h"
+
+/* The sums that a kernel keeps in registers, which the generator chooses. */
+typedef struct {
+    int outputs, positions;
+    int unroll; /* words in a turn of its loop */
+    /* If `taps` is not 0 the tile slides. Its positions lie `spacing` apart, so that their windows
+     * lie whole words apart, and each input that is loaded serves up to `taps` of them. */
+    int taps, spacing;
+} p300edge_tile;
 
 typedef struct {
     int positions, outputs;
@@ -21,8 +31,11 @@ typedef struct {
     /* Weights are [outputs][runs][words][4]: int8, or if wide int16, doubled, and with the middle
      * two of each four swapped, which is the order in which SXTB16 unpacks the inputs. */
     int wide;
+    int is_aligned; /* whether every run of inputs starts at a multiple of 4 */
     int has_table;
-    int holds_window, tile_outputs, tile_positions, unroll; /* for the DSP kernel */
+    int holds_window; /* whether it is wide, with several outputs and one run of up to 4 words */
+    p300edge_tile dsp, rv32;
+    int helium_block; /* positions */
 } p300edge_conv_layer;
 
 /* Bytes of weights for each group of four inputs. */
@@ -30,8 +43,12 @@ typedef struct {
 
 #if defined(P300EDGE_SIMD)
 #include "conv_simd.h"
+#elif defined(P300EDGE_HELIUM)
+#include "conv_helium.h"
 #elif defined(P300EDGE_DSP)
 #include "conv_dsp.h"
+#elif defined(P300EDGE_RV32)
+#include "conv_rv32.h"
 #else
 #include "conv_plain.h"
 #endif

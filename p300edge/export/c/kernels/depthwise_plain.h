@@ -1,6 +1,8 @@
 /* The plain twin of the depthwise kernels. depthwise.h describes the layer. */
 #include "plain.h"
 
+#define P300EDGE_ROW_TILE(layer) P300EDGE_PLAIN_TILE
+
 P300EDGE_INLINE void p300edge_gather(const p300edge_depthwise_layer *layer, const int8_t *x,
                                      p300edge_sample *row)
 {
@@ -12,6 +14,14 @@ P300EDGE_INLINE void p300edge_gather(const p300edge_depthwise_layer *layer, cons
         x += 8 * layer->channels;
     }
     for (int t = 0; t < (layer->samples & 7); t++) row[t] = x[t * layer->channels];
+}
+
+P300EDGE_INLINE const int16_t *p300edge_row_weights(const p300edge_depthwise_layer *layer,
+                                                    int8_t *scratch, const int16_t *weight)
+{
+    (void)layer;
+    (void)scratch;
+    return weight;
 }
 
 /* Adds `taps` taps, at most 16, to the sums of neighbouring positions. */
@@ -32,29 +42,26 @@ P300EDGE_INLINE void p300edge_filter_taps(uint32_t *sums, int tile, int stride, 
     }
 }
 
-/* Filters the row into outputs that lie `step` bytes apart. */
-P300EDGE_INLINE void p300edge_filter_row(const p300edge_depthwise_layer *layer, int8_t *scratch,
-                                         int8_t *y, int step, const int16_t *weight,
-                                         const int32_t *record)
+/* Adds to the sums of `count` neighbouring positions. */
+P300EDGE_INLINE void p300edge_filter_tile(const p300edge_depthwise_layer *layer, int count,
+                                          uint32_t *sums, const p300edge_sample *x, int filled,
+                                          const int16_t *weight)
 {
-    const int tile = P300EDGE_MIN(P300EDGE_PLAIN_TILE, layer->positions);
     const int looped = layer->taps <= 16 ? 0 : layer->taps & ~15;
-    for (int start = 0; start < layer->positions; start += tile) {
-        start = P300EDGE_MIN(start, layer->positions - tile); /* the last tile is moved back */
-        const p300edge_sample *x = (const p300edge_sample *)(void *)scratch + start * layer->stride;
-        const int16_t *w = weight;
-        uint32_t sums[P300EDGE_PLAIN_TILE];
-        P300EDGE_UNROLL
-        for (int t = 0; t < tile; t++) sums[t] = (uint32_t)record[P300EDGE_BIAS];
-        P300EDGE_ROLLED
-        for (; w != weight + looped; w += 16, x += 16) {
-            P300EDGE_IN_ORDER(x);
-            p300edge_filter_taps(sums, tile, layer->stride, 16, x, w);
-        }
+    (void)filled;
+    P300EDGE_ROLLED
+    for (const int16_t *const end = weight + looped; weight != end; weight += 16, x += 16) {
         P300EDGE_IN_ORDER(x);
-        p300edge_filter_taps(sums, tile, layer->stride, layer->taps - looped, x, w);
-        P300EDGE_UNROLL
-        for (int t = 0; t < tile; t++)
-            y[(start + t) * step] = (int8_t)p300edge_requantize(sums[t], record);
+        p300edge_filter_taps(sums, count, layer->stride, 16, x, weight);
     }
+    P300EDGE_IN_ORDER(x);
+    p300edge_filter_taps(sums, count, layer->stride, layer->taps - looped, x, weight);
+}
+
+/* Rescales the sums to int8. */
+P300EDGE_INLINE void p300edge_finish_tile(int count, const uint32_t *sums, int32_t *q,
+                                          const int32_t *record)
+{
+    P300EDGE_UNROLL
+    for (int t = 0; t < count; t++) q[t] = p300edge_requantize(sums[t], record);
 }

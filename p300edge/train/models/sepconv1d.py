@@ -25,7 +25,11 @@ class SepConv1D(nn.Module):
 
 
 def sepconv_sizes(rate_hz: float, samples: int) -> dict[str, int]:
-    return {"kernel": samples_in(0.25, rate_hz, 3), "stride": samples_in(0.031, rate_hz)}
+    """A kernel of 0.25 s, but of 8 taps at least, and an output every 31 ms."""
+    return {
+        "kernel": samples_in(0.25, rate_hz, min(8, samples)),
+        "stride": samples_in(0.031, rate_hz),
+    }
 
 
 def pass_through(module: nn.Module) -> None:

@@ -24,6 +24,10 @@ _AT_HWCAP = 16
 _HWCAP_NEON = 1 << 12
 
 
+class NoLibraryError(P300EdgeError):
+    """The bundle has no library that this machine can load. The other engines still run it."""
+
+
 def this_machine() -> tuple[str, str]:
     """The system and the processor, as this Python sees it: a 64-bit Pi may run a 32-bit one."""
     processor = platform.machine().lower()
@@ -46,7 +50,7 @@ def best_library(bundle: Bundle) -> str:
     system, processor = this_machine()
     plain = library_name(system, processor)
     if plain not in bundle.checksums:
-        raise P300EdgeError(
+        raise NoLibraryError(
             f"{bundle.path} has no library for {system} on {processor}; "
             "use the numpy engine, or export it again on this machine"
         )
@@ -92,7 +96,7 @@ def _load(bundle: Bundle, name: str) -> ctypes.CDLL:
     try:
         return _load_copy(bundle.file(name).read_bytes(), Path(name).suffix)
     except OSError as error:
-        raise P300EdgeError(
+        raise NoLibraryError(
             f"cannot load {bundle.path / name} ({error}); use the numpy engine"
         ) from error
 

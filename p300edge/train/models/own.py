@@ -47,6 +47,8 @@ class OwnModule(nn.Module):
 
     def forward(self, epochs: Tensor) -> Tensor:
         """(batch, channels, samples) -> (batch, 1) or (batch, 2)."""
+        if len(epochs) == 1:  # the module may squeeze a batch of one away
+            return self(epochs.expand(2, -1, -1))[:1]
         epochs = epochs.clone()  # the module may work in place
         if not self.squashes:
             return self.module(epochs).reshape(epochs.shape[0], -1)

@@ -14,6 +14,7 @@ _MODULES = {
     "connect": "p300edge.firmware_bridge.connect",
     "evaluate_models": "p300edge.evaluate.comparison",
     "export_bundle": "p300edge.pipeline.exporting",
+    "export_trained": "p300edge.pipeline.own_model",
     "from_array": "p300edge.data.read",
     "from_epochs": "p300edge.data.read",
     "from_mne": "p300edge.data.read",

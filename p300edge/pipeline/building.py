@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from p300edge.data.recording import Recording
 from p300edge.export.bundle import bundle_files, file_checksums, save_manifest, write_int8_files
 from p300edge.export.c import check_prefix
 from p300edge.export.folders import check_replaceable, replacing_folder
 from p300edge.export.onnx import onnx_from_torch, onnx_model
 from p300edge.measure.cost import measure_cost
+from p300edge.measure.delay import delay_warning
 from p300edge.pipeline import verify
 from p300edge.pipeline.figures import Checked, bundle_figures, held_out_scores, require_good_enough
 from p300edge.pipeline.float_detector import FloatDetector, save_detector
@@ -51,8 +54,16 @@ class BuildSettings:
             raise P300EdgeError(f"--min-auc (min_auc=) is {self.min_auc}; give an AUC from 0 to 1")
 
 
-def build_bundle(detector: FloatDetector, settings: BuildSettings, progress: Progress) -> Bundle:
-    """Replaces the bundle at `settings.out`, once every check has passed."""
+def build_bundle(
+    detector: FloatDetector,
+    settings: BuildSettings,
+    progress: Progress,
+    test: Sequence[Recording] = (),
+) -> Bundle:
+    """Replaces the bundle at `settings.out`, once every check has passed.
+
+    The `test` recordings are searched for another delay than the calibration's.
+    """
     with (
         replacing_folder(settings.out, bundle_files) as folder,
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
@@ -62,6 +73,8 @@ def build_bundle(detector: FloatDetector, settings: BuildSettings, progress: Pro
             estimate = _write(detector.estimate, Path(scratch), settings, progress)
             tested = _check(detector.estimate, estimate)
         figures = bundle_figures(detector, shipped, tested)
+        if off := delay_warning(shipped.bundle, test):
+            figures["warnings"].append(off)
         require_good_enough(figures, settings.strict, settings.min_auc)
         progress(_PHASE, 2, 3)
         bundle = replace(shipped.bundle, figures=figures)

@@ -115,7 +115,7 @@ def export_bundle(
             progress=progress,
             note=note,
         )
-    return build_bundle(detector, build, progress)
+    return build_bundle(detector, build, progress, held)
 
 
 def _read(

@@ -22,7 +22,8 @@ from p300edge.runtime.ops import Shape
 _MAX_INT8_LOSS = 0.01
 _MIN_INT8_CORRELATION = 0.96  # which costs as much, at an AUC of 0.87
 _MAX_ENGINE_DRIFT = 0.005  # in AUC
-_ABOUT_INT8 = re.compile(r"int8 |the \w+ engine's ")  # how `_int8_warnings` begin
+# Warnings of one quantization, or of one test recording's delay, are not about the weights.
+_PASSING = re.compile(r"int8 |the \w+ engine's |in .* the responses come ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def bundle_figures(detector: FloatDetector, shipped: Checked, tested: Checked) -
 def inherited_warnings(parent: Bundle | None) -> list[str]:
     """Those that still hold of the parent's weights once they have been quantized anew."""
     warnings = parent.figures.get("warnings", ()) if parent else ()
-    return [warning for warning in warnings if not _ABOUT_INT8.match(warning)]
+    return [warning for warning in warnings if not _PASSING.match(warning)]
 
 
 def require_good_enough(figures: Mapping[str, Any], strict: bool, min_auc: float | None) -> None:

@@ -1,9 +1,11 @@
 """A bad model can fail a script, and its warnings stay with its weights."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
+from p300edge.data.simulator import simulate_speller
 from p300edge.pipeline import TrainSettings, export_bundle
 from p300edge.quantize import scales
 from p300edge.runtime import P300EdgeError
@@ -88,3 +90,16 @@ def test_what_an_unlabelled_recording_cannot_use_is_noted_and_not_recorded(good,
     recorded = child.provenance["settings"]
     assert [recorded[key] for key in ("recipe", "teacher", "fit_all")] == ["default", None, False]
     assert child.provenance["fitted_on"] == good.provenance["fitted_on"]
+
+
+def test_a_test_recording_with_another_delay_is_warned_of_once(bundle, tmp_path):
+    def warnings(start, early):
+        session = simulate_speller(early, text="HELLO", repetitions=6)
+        flashes = replace(session.flashes, onset=session.flashes.onset - early)
+        test = replace(session, flashes=flashes)
+        new = export_bundle(TrainSettings("bcnn"), start=start, test=test, out=tmp_path, int8=False)
+        return [warning for warning in new.figures["warnings"] if "--trigger-delay" in warning]
+
+    (warning,) = warnings(bundle, 20)
+    assert float(re.search(r"--trigger-delay (\S+)", warning)[1]) == pytest.approx(0.08, abs=0.016)
+    assert warnings(tmp_path, 1) == []

@@ -45,7 +45,7 @@ def replacing_folder(folder: Path, own_files: OwnFiles) -> Iterator[Path]:
     check_replaceable(folder, own_files)
     target = folder.resolve()
     # A mount point cannot be renamed, and renaming the working directory would strand the shell.
-    in_place = target.is_mount() or target == Path.cwd()
+    in_place = os.path.ismount(target) or target == Path.cwd()
     home = target if in_place else target.parent
     home.mkdir(parents=True, exist_ok=True)
     _sweep(home)

@@ -31,7 +31,8 @@ from p300edge.pipeline.inputs import (
 from p300edge.pipeline.own_scaling import choose_scaling
 from p300edge.pipeline.partition import Partition, partition_by_block, partition_by_recording
 from p300edge.pipeline.provenance import describe_inputs, describe_settings
-from p300edge.pipeline.verify import require_exportable
+from p300edge.pipeline.verify import require_float
+from p300edge.quantize.quantizer import rewrite
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
@@ -122,7 +123,10 @@ def export_trained(
     held = load_recordings(test, with_markers(options, common_markers(recordings)), note)
     front_end = unscaled_front_end(recordings[0], settings)
     own = _adopt(module, front_end)
-    require_exportable(own, front_end, int8=int8)
+    if int8:
+        rewrite(own, front_end)  # names a layer that has no int8 form
+    else:
+        require_float(own, front_end)
     part = _partition(recordings, labelled(held, note), front_end, note)
     with seeded(seed) as rng:
         fitted, warnings = _fit_around(own, front_end, part.training, int8, rng, note)

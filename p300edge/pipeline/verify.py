@@ -29,11 +29,8 @@ def float_onnx(module: nn.Module, front_end: FrontEnd) -> tuple[bytes, FrontEnd]
         return onnx_from_torch(module, Shape(len(front_end.channels), front_end.samples)), front_end
 
 
-def require_exportable(module: nn.Module, front_end: FrontEnd, *, int8: bool) -> None:
-    """Names what keeps a user's module from a bundle, before any time is spent on it."""
-    if int8:
-        rewrite(module, front_end)
-        return
+def require_float(module: nn.Module, front_end: FrontEnd) -> None:
+    """Names what keeps a user's module from a float bundle, before any time is spent on it."""
     shape = (5, len(front_end.channels), front_end.samples)  # not the batch that it is traced with
     epochs = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     onnxruntime = import_onnxruntime()

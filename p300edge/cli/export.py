@@ -118,6 +118,11 @@ def export(
             note=console.note,
         )
     _print_result(bundle, as_json)
+    if int8 and "c" not in bundle.figures["engines"]:
+        console.note(
+            "no C library could be built for this computer, so the C is unchecked; "
+            "check it with `p300edge score --engine cortex-m4`"
+        )
     for warning in bundle.figures["warnings"]:
         console.warn(warning)
 

@@ -13,20 +13,19 @@ from p300edge.data.recording import Recording
 from p300edge.export.bundle import bundle_files, file_checksums, save_manifest, write_int8_files
 from p300edge.export.c import check_prefix
 from p300edge.export.folders import check_replaceable, replacing_folder
-from p300edge.export.onnx import onnx_from_torch, onnx_model
+from p300edge.export.onnx import onnx_model
 from p300edge.measure.cost import measure_cost
 from p300edge.measure.delay import delay_warning
 from p300edge.pipeline import verify
 from p300edge.pipeline.figures import Checked, bundle_figures, held_out_scores, require_good_enough
 from p300edge.pipeline.float_detector import FloatDetector, save_detector
 from p300edge.pipeline.provenance import versions
-from p300edge.quantize.quantizer import quantize_model, refit_epochs, rewrite
+from p300edge.quantize.quantizer import quantize_model, refit_epochs
 from p300edge.report.page import report_html
 from p300edge.runtime.bundle import FLOAT_ONNX, Bundle
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.graph import Graph
-from p300edge.runtime.ops import Shape
 from p300edge.runtime.progress import Progress
 from p300edge.train.network import network_logits
 
@@ -137,11 +136,8 @@ def _deployed(
             progress=progress,
         )
         return quantized.front_end, quantized.graph, onnx_model(quantized.network)
-    try:
-        network, deployed = rewrite(module, front_end)
-        return deployed, None, onnx_model(network)
-    except P300EdgeError:  # a layer that only PyTorch can write
-        return front_end, None, onnx_from_torch(module, Shape(*detector.inputs.shape[1:]))
+    content, deployed = verify.float_onnx(module, front_end)
+    return deployed, None, content
 
 
 def _check(detector: FloatDetector, bundle: Bundle) -> Checked:

@@ -22,13 +22,20 @@ from p300edge.pipeline.inputs import (
     with_markers,
 )
 from p300edge.pipeline.parent import Parent, open_parent
+from p300edge.pipeline.verify import require_float
 from p300edge.quantize.trace import require_int8
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress, silent
 from p300edge.train.frontend.planning import unscaled_front_end
-from p300edge.train.network import CUSTOM, architecture_of, build_network, choose_sizes
+from p300edge.train.network import (
+    CUSTOM,
+    architecture_of,
+    build_network,
+    choose_sizes,
+    loads_weights,
+)
 from p300edge.train.safeguards import RELEASED_NOTE
 from p300edge.train.settings import TrainSettings
 
@@ -97,7 +104,7 @@ def export_bundle(
         raise P300EdgeError("--upgrade (upgrade=) needs --from (start=) and a recording; give both")
     if parent and parent.in_format_1:
         note(RELEASED_NOTE)
-    front_end = _plan(training, settings, parent, int8)
+    front_end = _plan(training, settings, parent, int8, note)
     if parent and not training:
         detector = resume_detector(held, settings, parent=parent, fit_all=fit_all, note=note)
     elif parent and not any(map(has_labels, training)):
@@ -139,14 +146,27 @@ def _read(
 
 
 def _plan(
-    training: Sequence[Recording], settings: TrainSettings, parent: Parent | None, int8: bool
+    training: Sequence[Recording],
+    settings: TrainSettings,
+    parent: Parent | None,
+    int8: bool,
+    note: Note,
 ) -> FrontEnd:
-    """The channels and shapes. A model that has no int8 form is refused now, before it trains."""
+    """The channels and shapes. A model that cannot be exported is refused now, before it trains."""
     architecture = architecture_of(settings.model)
     front_end = parent.checkpoint.front_end if parent else unscaled_front_end(training[0], settings)
-    if int8 and parent:
-        require_int8(architecture, parent.checkpoint.module, front_end)
-    elif int8 and (architecture.name == CUSTOM or not architecture.int8):
-        sizes = choose_sizes(architecture, settings, front_end)
-        require_int8(architecture, build_network(architecture, front_end, sizes), front_end)
+    is_own = architecture.name == CUSTOM
+    if not is_own and (architecture.int8 or not int8):
+        return front_end
+    sizes = choose_sizes(architecture, settings, front_end)
+    module = parent.checkpoint.module if parent else build_network(architecture, front_end, sizes)
+    if int8:
+        require_int8(architecture, module, front_end)
+    else:
+        require_float(module, front_end)
+    if is_own and not parent and loads_weights(architecture, front_end, sizes):
+        note(
+            "the model's builder gives the same weights for any seed, and they are now trained "
+            "again; to keep a trained module as it is, give it to export_trained()"
+        )
     return front_end

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import glob
 import io
 import os
 import sys
@@ -23,6 +25,8 @@ from p300edge.cli.spell import spell
 from p300edge.cli.stream import stream
 from p300edge.cli.train import train
 from p300edge.runtime.errors import P300EdgeError
+
+_TEXT_FLAGS = ("--target", "--nontarget", "--channels", "--matrix", "--items", "--text")
 
 app = typer.Typer(
     add_completion=False,
@@ -65,21 +69,25 @@ def _p300edge(
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Runs a command. A fault that the user can mend ends in one line and a non-zero status."""
-    arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    on_windows = sys.platform == "win32"
+    if arguments is None:
+        arguments = _expand_wildcards(sys.argv[1:]) if on_windows else sys.argv[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
+        # Windows would write a redirected CSV in its legacy code page.
+        encoding = "utf-8" if on_windows and not sys.stdout.isatty() else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        status = app(arguments, prog_name="p300edge", standalone_mode=False)
+        status = app(arguments or ["--help"], prog_name="p300edge", standalone_mode=False)
         sys.stdout.flush()
     except P300EdgeError as error:
         _fail(str(error))
     except MemoryError:
         _fail("out of memory; use fewer recordings or channels, or a smaller model")
-    except BrokenPipeError:
-        _discard_output()
-        sys.exit(1)
     except OSError as error:
         _discard_output()
+        closed_on_windows = on_windows and error.errno == errno.EINVAL and not error.filename
+        if isinstance(error, BrokenPipeError) or closed_on_windows:
+            sys.exit(1)
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except Exception as error:
         # Typer's usage errors, whose base class moves between its versions.
@@ -88,6 +96,15 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         path = getattr(getattr(error, "ctx", None), "command_path", "p300edge")
         _fail(f"{error.format_message().rstrip('.')}; see `{path} --help`", status=2)
     sys.exit(status or 0)
+
+
+def _expand_wildcards(arguments: list[str]) -> list[str]:
+    """Windows' shells leave `*.csv` to the program. A marker or a symbol may be a star."""
+    expanded = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        is_pattern = "*" in argument and before not in _TEXT_FLAGS
+        expanded += (is_pattern and sorted(glob.glob(argument))) or [argument]  # noqa: PTH207
+    return expanded
 
 
 def _discard_output() -> None:

@@ -47,7 +47,7 @@ class Running:
         self.url = self.said(r"http://127\.0\.0\.1:\S+")
 
     def output(self):
-        return self._log.read_text()
+        return self._log.read_text("utf-8")
 
     def said(self, pattern):
         def find():
@@ -69,7 +69,7 @@ class Running:
 def running(folder, *arguments):
     log = folder / "output.txt"
     command = [sys.executable, "-m", "p300edge", *map(str, arguments), "--no-browser"]
-    with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as process:
+    with log.open("wb") as file, subprocess.Popen(command, stdout=file, stderr=file) as process:
         try:
             yield Running(process, log)
         finally:

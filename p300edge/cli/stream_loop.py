@@ -12,7 +12,7 @@ from p300edge.cli.console import note, warn
 from p300edge.cli.stop_signals import stop_signals
 from p300edge.cli.stream_view import View
 from p300edge.live.events import Notice
-from p300edge.live.session import Result, Session
+from p300edge.live.session import Result, Session, WarningNotice
 
 
 def run_session(
@@ -28,7 +28,7 @@ def run_session(
     def show(results: Iterable[Result]) -> None:
         for result in results:
             if isinstance(result, Notice):
-                note(result.text)
+                (warn if isinstance(result, WarningNotice) else note)(result.text)
                 continue
             view.add(result)
             fields = {"type": type(result).__name__.lower(), **asdict(result)}

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from p300edge.live.events import EndOfRun, Event, LiveSource, Mark, Notice, Samples
+from p300edge.live.events import EndOfRun, EndOfSelection, Event, LiveSource, Mark, Notice, Samples
+from p300edge.runtime.delay import DelayWatcher
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flash import Flash
@@ -15,6 +16,10 @@ from p300edge.runtime.streaming.plausibility import UnitError
 
 Result = Flash | Decision | Notice
 _MARKER_LAG_S = 0.5
+
+
+class WarningNotice(Notice):
+    """Something that spoils the results until the user mends it."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +44,22 @@ class Session:
         detector: Detector,
         speller: Speller | None,
         warnings: Sequence[str] = (),
+        trigger_delay_s: float = 0.0,
     ) -> None:
         self.source, self.speller, self._detector = source, speller, detector
         self.warnings = warnings
+        self._delay = speller and DelayWatcher(detector, speller.layout, trigger_delay_s)
         self.bad_electrodes: dict[str, str] = {}
         self.trouble = ""
         self._lead_off: tuple[int, ...] = ()
-        self._ends: deque[bool] = deque()  # for each waiting flash, whether it ends a selection
+        self._waiting: deque[Mark] = deque()  # of the flashes that have yet to be scored
         self._last_flash_s: float | None = None
         self.seconds = 0.0
 
     @property
     def n_waiting(self) -> int:
         """How many flashes have yet to be scored."""
-        return len(self._ends)
+        return len(self._waiting)
 
     def electrodes_text(self) -> str:
         """What is wrong with the electrodes now, in one line; empty if nothing is."""
@@ -69,6 +76,10 @@ class Session:
                     yield from self._mark(event)
                 case Notice():
                     yield event
+                case EndOfSelection() if self._waiting:
+                    self._waiting[-1] = replace(self._waiting[-1], ends_selection=True)
+                case EndOfSelection():
+                    yield from self.end_selection()
                 case EndOfRun():
                     yield from self._spell(self._detector.flush())
                     yield from self.end_selection()
@@ -76,6 +87,8 @@ class Session:
 
     def end_selection(self) -> Iterator[Result]:
         """The selection's decision, unless it has had one."""
+        if self._delay:
+            self._delay.end_selection()
         if self.speller and (decision := self.speller.finish()):
             yield decision
 
@@ -96,8 +109,10 @@ class Session:
         self.seconds += len(samples.signal) / self._detector.rate_hz
         yield from self._check_electrodes()
         yield from self._spell(flashes)
+        if self._delay and (warning := self._delay.poll()):
+            yield WarningNotice(warning)
         # The speller itself would notice a pause only at the next selection's first flash.
-        is_quiet = self._last_flash_s is not None and not self._ends
+        is_quiet = self._last_flash_s is not None and not self._waiting
         if self.speller and self.speller.pause_samples and is_quiet:
             pause_s = self.speller.pause_samples / self._detector.rate_hz
             if self.seconds - (self._last_flash_s or 0) > pause_s + _MARKER_LAG_S:
@@ -118,13 +133,19 @@ class Session:
                 raise
             yield Notice(f"dropped a marker: {error}")  # one stray must not end a working session
         else:
-            self._ends.append(mark.ends_selection and self.source.ends_selections)
+            ends = mark.ends_selection and self.source.ends_selections
+            self._waiting.append(replace(mark, ends_selection=ends))
 
     def _spell(self, flashes: list[Flash]) -> Iterator[Result]:
         for flash in flashes:
             self._last_flash_s = self.seconds
             yield flash
-            if self.speller and (decision := self.speller.add(flash)):
+            mark = self._waiting.popleft() if self._waiting else Mark(None)
+            if self._delay and mark.shows is None:  # else its code is not one of the layout's
+                self._delay.add(flash)
+            if self.speller and (decision := self.speller.add(flash, shows=mark.shows)):
                 yield decision
-            if self._ends and self._ends.popleft():
+                if self._delay and not self.source.ends_selections:
+                    self._delay.end_selection()
+            if mark.ends_selection:
                 yield from self.end_selection()

@@ -101,7 +101,7 @@ def start_session(
             "without --idle the speller assumes that some symbol is meant, and types while the "
             "wearer looks away; add --idle 0.5"
         )
-    return Session(source, detector, speller, warnings)
+    return Session(source, detector, speller, warnings, trigger_delay_s)
 
 
 def check_source(settings: SourceSettings) -> None:

@@ -17,7 +17,7 @@ from p300edge.live.page.presentation import (
 from p300edge.live.page.sitting import Sitting
 from p300edge.live.page.transcript import Transcript
 from p300edge.live.recorder import ShownMark
-from p300edge.live.session import ElectrodeNotice, Result, Session
+from p300edge.live.session import ElectrodeNotice, Result, Session, WarningNotice
 from p300edge.live.settings import SpellerSettings, new_speller, start_session
 from p300edge.live.wearer import SimulatedWearer
 from p300edge.runtime.bundle import Bundle, Layout
@@ -135,6 +135,9 @@ class Spelling:
                 self._sitting.note(result.text)
                 if result.is_trouble:
                     self._sitting.post(result.text)
+            elif isinstance(result, WarningNotice):
+                self._sitting.notify(result.text)
+                self._sitting.summary.append(f"Warning: {result.text}")
             elif isinstance(result, Notice):
                 self._sitting.notify(result.text)
             elif isinstance(result, Decision) and self._is_open:

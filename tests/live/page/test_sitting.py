@@ -204,14 +204,22 @@ def test_a_button_drops_the_evidence_of_the_selection_under_way(monkeypatch, bun
 
 def test_it_says_which_electrodes_died_and_why_nothing_is_chosen(monkeypatch, bundle):
     def dying(seconds, poll):
-        alive = np.arange(8) >= (0 if seconds < 1 else 1 if seconds < 25 else 7)
+        alive = np.arange(8) >= (0 if seconds < 1 else 1 if seconds < 15 else 7)
         return [replace(samples, signal=samples.signal * alive) for samples in poll]
 
     stage = Stage(monkeypatch, edit=dying, text="H")
-    assert stage.spell(bundle, 85) == ["H"]
+    assert stage.spell(bundle, 50) == ["H"]
     assert {"faults": [{"name": "Fz", "fault": "flat"}]} in stage.seen
     assert len(stage.view["faults"]) == 7
     assert "too few electrodes" in stage.view["status"]
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.12])
+def test_a_screen_that_is_slower_than_in_the_calibration_is_warned_of(monkeypatch, bundle, delay_s):
+    stage = Stage(monkeypatch, delay=delay_s)
+    stage.spell(bundle, 70, until="HELLO")
+    warnings = [text for text in stage.view["notices"] if "--trigger-delay 0.1" in text]
+    assert len(warnings) == len(stage.view["notices"]) == bool(delay_s)
 
 
 def test_a_saved_session_scores_as_it_did_live(monkeypatch, bundle, tmp_path):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 
 from p300edge.runtime.calibration import Calibration
 from p300edge.train.epochs import Epochs
+from p300edge.train.logistic import fit_logistic, logit, sigmoid
 
 _MIN_SLOPE = 0.01  # log-odds a deviation: a detector at chance still keeps its order
 _RIDGE = 0.5
+_LEAST_FOLDS = 3  # of whole files; with fewer, a fit would lack half of the flashes
 
 
 def fit_calibration(
@@ -24,19 +24,14 @@ def fit_calibration(
     classes, every flash gets nearly that rate.
     """
     scores = np.asarray(scores, np.float64)
-    prior = float(logit(target_rate))
+    prior = logit(target_rate)
     if not (0 < labels.sum() < len(labels) and scores.std() > 0):
         return Calibration(_MIN_SLOPE, prior, target_rate)
     standard = (scores - scores.mean()) / scores.std()
-
-    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
-        log_odds = line[0] * standard + line[1]
-        error = expit(log_odds) - labels
-        value = np.sum(np.logaddexp(0, log_odds) - labels * log_odds) + _RIDGE * line[0] ** 2 / 2
-        return value, np.array([error @ standard + _RIDGE * line[0], error.sum()])
-
-    bounds = [(_MIN_SLOPE, max(_MIN_SLOPE, max_slope * scores.std())), (None, None)]
-    slope, offset = minimize(loss, [_MIN_SLOPE, prior], jac=True, bounds=bounds).x
+    (free,), offset = fit_logistic(standard[:, None], labels, _RIDGE)
+    slope = max(_MIN_SLOPE, min(free, max_slope * scores.std()))
+    if slope != free:
+        offset = fit_logistic(np.zeros((len(labels), 0)), labels, _RIDGE, slope * standard)[1]
     slope /= scores.std()
     offset += prior - logit(labels.mean()) - slope * scores.mean()
     return Calibration(float(slope), float(offset), target_rate)
@@ -49,13 +44,20 @@ def inherit_calibration(
 
     No label is read, and a student that follows its teacher poorly comes out unsure.
     """
-    beliefs = expit(teacher_log_odds.astype(np.float64)).clip(1e-6, 1 - 1e-6)
+    beliefs = sigmoid(teacher_log_odds.astype(np.float64)).clip(1e-6, 1 - 1e-6)
     return replace(fit_calibration(logits, beliefs, beliefs.mean()), target_rate=target_rate)
 
 
 def folds(epochs: Epochs, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Masks (fitted, held) for each block of time that leaves two flashes of each class to fit."""
+    """Masks (fitted, held) for each block that leaves two flashes of each class to fit.
+
+    Of several files, which may be several people, each is held out whole. Else blocks are of time.
+    """
     block = np.arange(len(epochs)) * count // len(epochs)
+    _, file, sizes = np.unique(epochs.file, return_inverse=True, return_counts=True)
+    by_file = ((2 * np.cumsum(sizes) - sizes) * count // (2 * len(epochs)))[file]
+    if len(np.unique(by_file)) >= _LEAST_FOLDS and 2 * np.bincount(by_file).max() <= len(epochs):
+        block = by_file
     splits = [(epochs.apart_from(block == held), block == held) for held in np.unique(block)]
     return [(fitted, held) for fitted, held in splits if _can_fit(epochs[fitted])]
 

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-import numpy as np
-from sklearn.metrics import roc_auc_score
+from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from p300edge.data.matching import match_recordings
+from p300edge.data.quality.auc import auc
+from p300edge.data.recording import Recording
+from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress
 from p300edge.train.calibrate import folds
-from p300edge.train.epochs import Epochs
+from p300edge.train.epochs import Epochs, training_epochs
+from p300edge.train.frontend.planning import plan_front_end
+from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.matched import fit_matched_filter
 from p300edge.train.teacher.reduction import time_reduction
 
@@ -15,6 +23,19 @@ _RATE_HZ = 20
 _MAX_VALUES = 2**24
 _MAX_SEARCHED = 1400  # channels x samples; beyond it, channels are first judged one by one
 _FOLDS = 4
+
+
+def choose_front_end(
+    recordings: Sequence[Recording], settings: TrainSettings, progress: Progress
+) -> tuple[FrontEnd, list[str]]:
+    """The recipe's scaled front end on at most `max_channels`, and notes for the user."""
+    if not 0 < (settings.max_channels or 0) < len(recordings[0].channels):
+        return plan_front_end(recordings, settings), []
+    # A common average of all channels would lend the kept ones what the dropped ones know.
+    every = plan_front_end(recordings, replace(settings, common_average=False))
+    flashes = training_epochs(every, recordings)
+    kept, note = choose_channels(flashes, settings.max_channels or 1, progress)
+    return plan_front_end(match_recordings(recordings, kept, every.rate_hz), settings), [note]
 
 
 def choose_channels(flashes: Epochs, count: int, progress: Progress) -> tuple[list[str], str]:
@@ -30,7 +51,7 @@ def choose_channels(flashes: Epochs, count: int, progress: Progress) -> tuple[li
     for done, (fitted, held) in enumerate(splits):
         progress("channels", done, len(splits) + 1)
         weights = _eliminate(epochs[fitted], labels[fitted], reduction.rate_hz, count)[1:]
-        aucs.append([roc_auc_score(labels[held], np.tensordot(epochs[held], w)) for w in weights])
+        aucs.append([auc(labels[held], np.tensordot(epochs[held], w)) for w in weights])
     kept = [names[c] for c in _eliminate(epochs, labels, reduction.rate_hz, count)[0]]
     progress("channels", 1, 1)
     note = f"kept {count} of {len(names)} channels ({', '.join(kept)}); "

@@ -13,10 +13,11 @@ import numpy as np
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.frontend.filtering import cut_epochs, filter_signal
-from p300edge.train.frontend.planning import for_wearer, suited_to
+from p300edge.train.frontend.planning import for_each_wearer, suited_to
 
 # From float epochs (n, channels, samples) to a score for each; a target's is higher.
-Scorer = Callable[[np.ndarray], np.ndarray]
+ScoreFunction = Callable[[np.ndarray], np.ndarray]
+Scorer = ScoreFunction
 
 _CHUNK_VALUES = 2**21
 
@@ -27,27 +28,44 @@ class Epochs:
 
     Attributes:
         levels: int16 (rows, channels), for each recording.
+        files: For each recording, the number of the file that it is a part of.
         run, onset, label: For each flash, its recording's index, its row there and its class.
+        belief: For each flash, the probability that it is a target: its label, unless inferred.
     """
 
     front_end: FrontEnd
     levels: tuple[np.ndarray, ...]
+    files: np.ndarray
     run: np.ndarray
     onset: np.ndarray
     label: np.ndarray
+    belief: np.ndarray
 
     def __len__(self) -> int:
         return len(self.label)
 
     def __getitem__(self, which: np.ndarray | slice) -> Epochs:
-        return replace(self, run=self.run[which], onset=self.onset[which], label=self.label[which])
+        fields = ("run", "onset", "label", "belief")
+        return replace(self, **{name: getattr(self, name)[which] for name in fields})
+
+    @property
+    def file(self) -> np.ndarray:
+        """For each flash, the number of its file."""
+        return self.files[self.run]
+
+    @property
+    def target_rate(self) -> float:
+        """The share of the flashes that are targets."""
+        return float(self.belief.mean())
 
     @property
     def epoch_values(self) -> int:
+        """Channels times samples."""
         return len(self.front_end.channels) * self.front_end.samples
 
     @property
     def has_both_classes(self) -> bool:
+        """Whether there are targets and non-targets."""
         return 0 < self.label.sum() < len(self)
 
     def cut(self) -> np.ndarray:
@@ -84,29 +102,42 @@ class Epochs:
         return first == np.searchsorted(taken, position + self.front_end.span, "left")
 
 
-def training_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epochs:
-    """The labelled flashes, with each recording scaled by its own signal.
+def training_epochs(
+    front_end: FrontEnd, recordings: Sequence[Recording], beliefs: np.ndarray | None = None
+) -> Epochs:
+    """The labelled flashes. `beliefs`, one for each flash of the recordings, soften the labels."""
+    epochs = all_epochs(front_end, recordings)
+    epochs = epochs if beliefs is None else replace(epochs, belief=beliefs)
+    return epochs[epochs.label != UNKNOWN]
+
+
+def all_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epochs:
+    """Every flash, with each of several files scaled by its own signal.
 
     People differ in amplitude, and a new wearer will be scaled by their own signal too. Parts of
     one file share a scale.
     """
     recordings = [suited_to(front_end, recording) for recording in recordings]
-    files: dict[object, list[Recording]] = {}
-    for recording in recordings:
-        files.setdefault((recording.path, recording.name), []).append(recording)
-    scaled = {
-        key: front_end if len(files) == 1 else for_wearer(front_end, parts)
-        for key, parts in files.items()
-    }
-    levels = tuple(filter_signal(scaled[r.path, r.name], r.signal_uv) for r in recordings)
-    epochs = Epochs(
+    files = _file_numbers(recordings)
+    parts = [[recordings[i] for i in np.flatnonzero(files == file)] for file in np.unique(files)]
+    scaled = for_each_wearer(front_end, parts) if len(parts) > 1 else [front_end]
+    labels = np.concatenate([r.flashes.label for r in recordings])
+    return Epochs(
         front_end,
-        levels,
+        tuple(
+            filter_signal(scaled[f], r.signal_uv) for f, r in zip(files, recordings, strict=True)
+        ),
+        files,
         np.concatenate([np.full(len(r.flashes), run) for run, r in enumerate(recordings)]),
         np.concatenate([r.flashes.onset for r in recordings]),
-        np.concatenate([r.flashes.label for r in recordings]),
+        labels,
+        labels,
     )
-    return epochs[epochs.label != UNKNOWN]
+
+
+def _file_numbers(recordings: Sequence[Recording]) -> np.ndarray:
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault((r.path, r.name), len(numbers)) for r in recordings])
 
 
 def background_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> Epochs:
@@ -120,18 +151,19 @@ def background_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> E
         for r in recordings
     ]
     run = np.repeat(np.arange(len(onsets)), [*map(len, onsets)])
-    return Epochs(front_end, levels, run, np.concatenate(onsets), np.full(len(run), UNKNOWN))
+    unknown, files = np.full(len(run), UNKNOWN), _file_numbers(recordings)
+    return Epochs(front_end, levels, files, run, np.concatenate(onsets), unknown, unknown)
 
 
 def score_flashes(
-    front_end: FrontEnd, recordings: Sequence[Recording], scorer: Scorer
+    front_end: FrontEnd, recordings: Sequence[Recording], score: ScoreFunction
 ) -> np.ndarray:
     """A score for every flash, labelled or not, through the front end as it is."""
     scores = [np.zeros(0, np.float32)]
     for recording in recordings:
         levels = filter_signal(front_end, suited_to(front_end, recording).signal_uv)
         for onsets in chunks(recording.flashes.onset, levels.shape[1] * front_end.samples):
-            scores.append(scorer(cut_epochs(front_end, levels, onsets, front_end.to_float)))
+            scores.append(score(cut_epochs(front_end, levels, onsets, front_end.to_float)))
     return np.concatenate(scores)
 
 

@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 from torch import nn
 
-from p300edge.data.matching import match_recordings
 from p300edge.data.recording import UNKNOWN, Recording
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
 from p300edge.train import recipes
-from p300edge.train.channels import choose_channels
-from p300edge.train.checkpoint import Checkpoint, load_checkpoint
+from p300edge.train.channels import choose_front_end
+from p300edge.train.checkpoint import Checkpoint, load_teacher
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, background_epochs, training_epochs
-from p300edge.train.frontend.planning import for_wearer, plan_front_end, suited_to
+from p300edge.train.frontend.planning import for_wearer, suited_to
 from p300edge.train.models.architecture import Architecture, DefaultRecipe
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.models.linear import TOEPLITZ_LDA
@@ -29,6 +29,9 @@ from p300edge.train.settings import TrainSettings
 from p300edge.train.start import check_start
 from p300edge.train.teacher.teachers import Teacher, classical_teacher, network_teacher
 from p300edge.train.transfer import MAX_VALUES, draw_transfer
+
+Teach = Callable[[Epochs, Progress, Teacher | None], Teacher]
+_TeacherSource = str | Callable[[int, int], nn.Module] | Checkpoint
 
 _LEAST_OF_A_CLASS = 2
 _INPUT_WINDOWS = 3000
@@ -57,11 +60,13 @@ def fit(
     *,
     start: Checkpoint | None = None,
     progress: Progress = silent,
+    teach: Teach = classical_teacher,
 ) -> Fitted:
     """Fits a new detector to all of the recordings, or adapts `start` to them.
 
     Unlabelled flashes only help to scale the channels. If all are, `start` is just rescaled.
-    The same seed gives the same weights on the same machine.
+    The same seed gives the same weights on the same machine. A sweep may give a `teach` that
+    remembers what `classical_teacher` returned.
     """
     architecture = architecture_of(settings.model)
     if not recordings:
@@ -74,14 +79,9 @@ def fit(
     source = _teacher_source(settings)
 
     with seeded(settings.seed) as rng:
-        notes = []
+        notes: list[str] = []
         if start is None:
-            front_end = plan_front_end(recordings, settings)
-            if 0 < (settings.max_channels or 0) < len(front_end.channels):
-                kept, note = _prune(recordings, settings, progress)
-                pruned = match_recordings(recordings, kept, front_end.rate_hz)
-                front_end = plan_front_end(pruned, settings)
-                notes.append(note)
+            front_end, notes = choose_front_end(recordings, settings, progress)
             sizes = choose_sizes(architecture, settings, front_end)
             module = build_network(architecture, front_end, sizes)
             if settings.recipe == "default" and architecture.default_recipe.initialise:
@@ -103,7 +103,7 @@ def fit(
             cycle = _cycle(architecture, settings, start)
             calibration = recipes.by_labels(module, flashes, cycle, progress)
         else:
-            teacher, view = _teacher(source, recordings, flashes, settings, start, progress)
+            teacher, view = _teacher(source, recordings, flashes, settings, start, progress, teach)
             cycle = _cycle(architecture, settings, start)
             calibration = recipes.by_distillation(
                 module, flashes, teacher, view, cycle, rng, progress
@@ -132,15 +132,6 @@ def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int) -> F
     return Fitted(replace(start, front_end=front_end), inputs, None, (note,))
 
 
-def _prune(
-    recordings: Sequence[Recording], settings: TrainSettings, progress: Progress
-) -> tuple[list[str], str]:
-    # A common average of all channels would lend the kept ones what the dropped ones know.
-    front_end = plan_front_end(recordings, replace(settings, common_average=False))
-    flashes = training_epochs(front_end, recordings)
-    return choose_channels(flashes, settings.max_channels or 1, progress)
-
-
 def _cycle(
     architecture: Architecture, settings: TrainSettings, start: Checkpoint | None
 ) -> DefaultRecipe:
@@ -148,13 +139,16 @@ def _cycle(
     return replace(cycle, learning_rate=cycle.learning_rate * (_FINE_TUNING_RATE if start else 1))
 
 
-def _teacher_source(settings: TrainSettings) -> str | Checkpoint:
-    """A checkpoint, a model's name, "classical" or "none", checked before any work is done."""
+def _teacher_source(settings: TrainSettings) -> _TeacherSource:
+    """A checkpoint, a model or its name, "classical" or "none", checked before any work is done."""
     teacher = settings.teacher
     if settings.recipe == "paper" and teacher not in (None, "none"):
         raise P300EdgeError("--recipe paper trains without a teacher; leave out one of the two")
     if teacher is None:
         return "classical"
+    if not isinstance(teacher, str | PathLike):
+        architecture_of(teacher)
+        return teacher
     if isinstance(teacher, str) and teacher in ("classical", "none", *ARCHITECTURES):
         return teacher
     if not Path(teacher).exists():
@@ -162,27 +156,30 @@ def _teacher_source(settings: TrainSettings) -> str | Checkpoint:
             f"unknown teacher {str(teacher)!r}; give classical, none, a checkpoint's folder "
             f"or one of {', '.join(ARCHITECTURES)}"
         )
-    return load_checkpoint(teacher)
+    return load_teacher(teacher)
 
 
 def _teacher(
-    source: str | Checkpoint,
+    source: _TeacherSource,
     recordings: Sequence[Recording],
     flashes: Epochs,
     settings: TrainSettings,
     start: Checkpoint | None,
     progress: Progress,
+    teach: Teach,
 ) -> tuple[Teacher, Epochs]:
     """The teacher, and the flashes through its front end."""
     if source == "classical":
         prior = None if start is None else network_teacher(start, flashes)
-        return classical_teacher(flashes, progress, prior), flashes
-    if isinstance(source, str):
+        return teach(flashes, progress, prior), flashes
+    if not isinstance(source, Checkpoint):
+        name = architecture_of(source).name
         own = replace(settings, model=source, teacher=None, filters=None, max_channels=None)
         source = fit(
             [suited_to(flashes.front_end, recording) for recording in recordings],
             own,
-            progress=lambda phase, done, total: progress(f"{own.model}: {phase}", done, total),
+            teach=teach,
+            progress=lambda phase, done, total: progress(f"{name}: {phase}", done, total),
         ).checkpoint
     try:
         view = training_epochs(for_wearer(source.front_end, recordings), recordings)

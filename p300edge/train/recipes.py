@@ -37,14 +37,17 @@ def by_distillation(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Calibration:
-    """`teachers_view` holds the same flashes, through the teacher's front end."""
+    """The module copies a teacher on the transfer set.
+
+    `teachers_view` holds the same flashes, through the teacher's front end.
+    """
     transfer = draw_transfer(flashes, rng, max(flashes.epoch_values, teachers_view.epoch_values))
     log_odds = np.concatenate([teacher.log_odds(part) for part in transfer.parts(teachers_view)])
     epochs = transfer.cut(flashes)
     distill(module, epochs, log_odds, recipe, progress)
     real = slice(transfer.n_flashes)
     logits = network_logits(module, epochs[real])
-    return inherit_calibration(logits, log_odds[real], float(flashes.label.mean()))
+    return inherit_calibration(logits, log_odds[real], flashes.target_rate)
 
 
 def by_labels(
@@ -61,7 +64,7 @@ def by_labels(
     """
     fitted, held = validation_split(flashes, 0.2 if len(flashes) < MANY_FLASHES else 0.05)
     fitted = fitted.at_most(MAX_VALUES // fitted.epoch_values)
-    epochs, wanted = fitted.cut(), fitted.label.astype(np.float64)
+    epochs, wanted = fitted.cut(), fitted.belief.astype(np.float64)
     if distilled is not None:
         wanted += _TEACHER_SHARE * (distilled.probability(network_logits(module, epochs)) - wanted)
     steps = min(recipe.steps, math.ceil(len(fitted) / _FLASHES_PER_STEP))
@@ -76,6 +79,7 @@ def by_paper(
     max_steps: int | None,
     progress: Progress,
 ) -> Calibration:
+    """On the labels, with the optimiser and the schedule of the model's paper."""
     fitted, held = validation_split(flashes, 0.2)
     train_on_labels(module, recipe, fitted, held, max_steps, progress)
     return _calibrate(module, held, flashes)
@@ -91,4 +95,4 @@ def by_solving(module: nn.Module, flashes: Epochs) -> Calibration:
 
 def _calibrate(module: nn.Module, held: Epochs, flashes: Epochs) -> Calibration:
     logits = held.map(lambda x: network_logits(module, x)) if len(held) else np.zeros(0)
-    return fit_calibration(logits, held.label, float(flashes.label.mean()))
+    return fit_calibration(logits, held.belief, flashes.target_rate)

@@ -24,7 +24,7 @@ class TrainSettings:
         model: A name from `p300edge models`, or `model(channels, samples)`, which builds a module
             from float32 (batch, channels, samples) to (batch, 1) or (batch, 2).
         recipe: "default", or "paper" for the sizes and the optimiser that the model's paper gives.
-        teacher: "classical", "none", a model's name or a bundle's folder.
+        teacher: "classical", "none", a bundle's folder, or anything that `model` may be.
         seed: The same seed gives the same weights on the same machine.
         max_steps: Caps the optimiser's steps in each phase of training.
         filters: How many the network's first layer has.
@@ -41,7 +41,7 @@ class TrainSettings:
 
     model: str | Callable[[int, int], nn.Module]
     recipe: str = "default"
-    teacher: str | Path | None = None
+    teacher: str | Path | Callable[[int, int], nn.Module] | None = None
     seed: int = 0
     max_steps: int | None = None
     filters: int | None = None

@@ -13,6 +13,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from p300edge.runtime.progress import Progress
 from p300edge.train.adam import Adam
 from p300edge.train.epochs import Epochs
+from p300edge.train.logistic import cross_entropy
 from p300edge.train.models.architecture import PaperRecipe, as_logit
 from p300edge.train.network import network_logits
 
@@ -33,7 +34,7 @@ def train_on_labels(
     optimiser = Adam(module.parameters(), weight_decay=recipe.weight_decay)
     rate, objective = recipe.learning_rate, recipe.loss or _cross_entropy
     stored = flashes.cut() if len(flashes) * flashes.epoch_values <= _MAX_VALUES else None
-    labels = torch.from_numpy(flashes.label.astype(np.float32))
+    labels = torch.from_numpy(flashes.belief.astype(np.float32))
     best_loss, best_pass, best_weights = math.inf, 0, None
     for done in range(0, total, n_batches):
         module.train()
@@ -63,7 +64,7 @@ def _cross_entropy(module: nn.Module, epochs: Tensor, labels: Tensor) -> Tensor:
 
 def _loss(module: nn.Module, flashes: Epochs) -> float:
     logits = flashes.map(lambda epochs: network_logits(module, epochs))
-    return float(np.mean(np.logaddexp(0, logits) - flashes.label * logits))
+    return cross_entropy(logits, flashes.belief) / len(flashes)
 
 
 @torch.no_grad()

@@ -34,13 +34,15 @@ class Transfer:
 
     def parts(self, flashes: Epochs) -> Iterator[np.ndarray]:
         """float32 (n, channels, samples), a few at a time, through the front end of `flashes`."""
-        windows = replace(flashes, run=self.run, onset=self.onset, label=np.zeros_like(self.run))
+        none = np.zeros_like(self.run)
+        windows = replace(flashes, run=self.run, onset=self.onset, label=none, belief=none)
         response, limit = _mean_response(flashes), 127 * flashes.front_end.scale
         for part in chunks(np.arange(len(windows)), flashes.epoch_values):
             epochs = self.sign[part, None, None] * windows[part].cut()
             yield (epochs + self.amplitude[part, None, None] * response).clip(-limit, limit)
 
     def cut(self, flashes: Epochs) -> np.ndarray:
+        """All of `parts`, in one array."""
         return np.concatenate([*self.parts(flashes)])
 
 
@@ -68,8 +70,7 @@ def draw_transfer(
 
 def _mean_response(flashes: Epochs) -> np.ndarray:
     """Targets less non-targets, (channels, samples)."""
-    target, other = (
-        part.map(lambda epochs: epochs.sum(axis=0, keepdims=True)).sum(axis=0) / len(part)
-        for part in (flashes[flashes.label == 1], flashes[flashes.label == 0])
-    )
-    return target - other
+    belief = flashes.belief
+    shares = (belief / belief.sum() - (1 - belief) / (1 - belief).sum()).astype(np.float32)
+    parts = chunks(np.arange(len(flashes)), flashes.epoch_values)
+    return np.sum([np.tensordot(shares[part], flashes[part].cut(), 1) for part in parts], axis=0)

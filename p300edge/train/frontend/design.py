@@ -53,6 +53,7 @@ def design_filter(
         rate_hz=first.rate_hz,
         samples=first.epoch_samples or max(1, round(window_s * first.rate_hz / decimation)),
         decimation=decimation if filtered else 1,
+        epoch_start_s=None if filtered else first.tmin,
         band_hz=band_hz if filtered else None,
         sections=_sections(band_hz, first.rate_hz) if filtered else np.zeros((0, 3), np.int32),
         common_average=common_average,
@@ -99,6 +100,18 @@ def scale_front_end(front_end: FrontEnd, recordings: Sequence[Recording]) -> Fro
     if not alive.any():
         raise _all_flat(recordings)
     return replace(front_end, gain=_as_gain(gain) * alive)
+
+
+def unshared_deviation(front_end: FrontEnd, recordings: Sequence[Recording]) -> float:
+    """In levels, how far a usual channel strays from the median of the live ones."""
+    levels = np.concatenate(
+        [
+            filter_signal(front_end, r.signal_uv)[_rows(r, front_end.span, len(recordings))]
+            for r in recordings
+        ]
+    )[:, front_end.gain > 0].astype(np.float32)
+    unshared = levels - np.median(levels, axis=1, keepdims=True)
+    return _MEDIAN_TO_SIGMA * float(np.median(np.median(np.abs(unshared), axis=0)))
 
 
 def _all_flat(recordings: Sequence[Recording]) -> P300EdgeError:

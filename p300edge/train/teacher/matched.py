@@ -10,9 +10,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+import torch
 
-from p300edge.train.teacher.toeplitz import block_toeplitz, shrunk
+from p300edge.train.teacher.toeplitz import block_toeplitz, class_means, residuals, shrunk
 
 _SMOOTH_S = 0.05
 _PEAK_S, _WIDTH_S, _FLOOR = 0.35, 0.2, 0.1
@@ -46,17 +46,20 @@ class MatchedFilter:
         return np.sum(2 * match / (1 + np.mean(white**2, axis=2) / self.energy), axis=1)
 
 
-def fit_matched_filter(epochs: np.ndarray, labels: np.ndarray, rate_hz: float) -> MatchedFilter:
-    means, covariance = _moments(epochs, labels, np.ones(len(epochs)))
-    noise = (epochs - means[labels]).reshape(len(epochs), -1)
-    distance = np.einsum("ij,ij->i", noise @ np.linalg.inv(covariance).astype(np.float32), noise)
+def fit_matched_filter(epochs: np.ndarray, beliefs: np.ndarray, rate_hz: float) -> MatchedFilter:
+    """From epochs (n, channels, samples) at `rate_hz`, and their beliefs from 0 to 1."""
+    means, covariance = _moments(epochs, beliefs, np.ones(len(epochs)))
+    noise = residuals(epochs, beliefs, means)
+    distance = np.einsum(
+        "ij,ij->i", noise @ _positive_inverse(covariance).astype(np.float32), noise
+    )
     distance = np.maximum(distance, 1e-6)
     weights = np.minimum((distance / np.median(distance)) ** -1.5, 1.5)
-    means, covariance = _moments(epochs, labels, weights)
+    means, covariance = _moments(epochs, beliefs, weights)
 
     values, vectors = np.linalg.eigh(covariance)
     whitener = (vectors / np.sqrt(values)) @ vectors.T
-    count = labels.sum() * (1 - labels.mean())
+    count = beliefs.sum() * (1 - beliefs.mean())
     response = _posterior_response(means[1] - means[0], covariance, whitener, count, rate_hz)
     whitener = whitener.astype(np.float32)
     energy = np.mean(_whiten(epochs - means[0], whitener) ** 2, axis=(0, 2))
@@ -68,13 +71,13 @@ def _whiten(epochs: np.ndarray, whitener: np.ndarray) -> np.ndarray:
 
 
 def _moments(
-    epochs: np.ndarray, labels: np.ndarray, weights: np.ndarray
+    epochs: np.ndarray, beliefs: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weighted class means, and a covariance whose regularisation fades as the epochs grow many."""
     n, _, samples = epochs.shape
     weights = (weights / weights.sum()).astype(np.float32)
-    means = np.stack([np.average(epochs[labels == c], 0, weights[labels == c]) for c in (0, 1)])
-    noise = (epochs - means[labels]).reshape(n, -1) * np.sqrt(weights)[:, None]
+    means = class_means(epochs, beliefs, weights)
+    noise = residuals(epochs, beliefs, means) * np.sqrt(weights)[:, None]
     sample = (noise.T @ noise).astype(np.float64)
     stationary = block_toeplitz(sample, samples, taper=1 + _TAPER / n)
     trust = n / (n + _EPOCHS_A_VALUE * len(sample))
@@ -108,8 +111,7 @@ def _posterior_response(
 
 def _positive_inverse(matrix: np.ndarray) -> np.ndarray:
     """Several times quicker than a general inverse, which is most of a fit to 64 channels."""
-    upper, _ = lapack.dpotri(cholesky(matrix.T, check_finite=False), overwrite_c=True)
-    return upper + np.triu(upper, 1).T
+    return torch.cholesky_inverse(torch.linalg.cholesky(torch.from_numpy(matrix))).numpy()
 
 
 def _time_basis(samples: int, rate_hz: float) -> np.ndarray:

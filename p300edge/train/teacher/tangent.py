@@ -10,14 +10,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
-from sklearn.linear_model import LogisticRegression
+import torch
 
-from p300edge.train.teacher.toeplitz import shrunk
+from p300edge.train.logistic import fit_logistic
+from p300edge.train.teacher.toeplitz import class_means, shrunk
 
 _FILTERS = 4  # for each class
 _LOADING = 0.05
-_EMPHASIS = 0.6
+_RIDGE = 1 / 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,55 +28,70 @@ class TangentDetector:
         filters: (sources, channels).
         templates: The class means through the filters, (sources, samples).
         whitener: The inverse square root of the mean covariance.
+        emphasis: The share of the sample before that is taken off each sample.
     """
 
     filters: np.ndarray
     templates: np.ndarray
     whitener: np.ndarray
     weight: np.ndarray
+    emphasis: float
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
-        covariances = _covariances(epochs, self.filters, self.templates)
+        covariances = _covariances(epochs, self.filters, self.templates, self.emphasis)
         return _tangent(covariances, self.whitener) @ self.weight
 
 
-def fit_tangent(epochs: np.ndarray, labels: np.ndarray, response: np.ndarray) -> TangentDetector:
-    """`response` is targets less non-targets, (channels, samples)."""
-    sharp, response = _emphasised(epochs), _emphasised(response)
-    other = sharp[labels == 0].mean(axis=0)
+def fit_tangent(
+    epochs: np.ndarray, beliefs: np.ndarray, response: np.ndarray, emphasis: float = 0.6
+) -> TangentDetector:
+    """`response` is targets less non-targets, (channels, samples).
+
+    Without `emphasis`, slow waves fill every covariance. In most people they are only background.
+    """
+    sharp, response = _emphasised(epochs, emphasis), _emphasised(response, emphasis)
+    other = class_means(sharp, beliefs)[0]
     background = np.einsum("nct,ndt->cd", sharp, sharp, optimize=True) / sharp[:, 0].size
-    background = shrunk(background.astype(np.float64), 1e-3)
+    sphere = _of_matrix(torch.rsqrt, shrunk(background.astype(np.float64), 1e-3))
     for_target, for_other = (
-        eigh(mean @ mean.T, background)[1][:, -_FILTERS:].T for mean in (response, other)
+        np.linalg.eigh(sphere @ mean @ mean.T @ sphere)[1][:, -_FILTERS:].T @ sphere
+        for mean in (response, other)
     )
-    filters = np.vstack([for_target, for_other])
-    templates = np.vstack([for_target @ (other + response), for_other @ other])
-    covariances = _covariances(epochs, filters, templates)
-    whitener = _of_matrix(lambda values: values**-0.5, covariances.mean(axis=0))
-    model = LogisticRegression(C=0.3, max_iter=1000).fit(_tangent(covariances, whitener), labels)
-    return TangentDetector(filters, templates, whitener, model.coef_[0])
+    filters = np.vstack([for_target, for_other]).astype(np.float32)
+    templates = np.vstack([for_target @ (other + response), for_other @ other]).astype(np.float32)
+    covariances = _covariances(epochs, filters, templates, emphasis)
+    whitener = _of_matrix(torch.rsqrt, covariances.mean(axis=0))
+    weight, _ = fit_logistic(_tangent(covariances, whitener), beliefs, _RIDGE)
+    return TangentDetector(filters, templates, whitener, weight, emphasis)
 
 
-def _emphasised(signal: np.ndarray) -> np.ndarray:
-    """Without this, slow background waves would fill every covariance."""
-    return signal - _EMPHASIS * np.concatenate([signal[..., :1], signal[..., :-1]], axis=-1)
+def _emphasised(signal: np.ndarray, emphasis: float) -> np.ndarray:
+    return signal - emphasis * np.concatenate([signal[..., :1], signal[..., :-1]], axis=-1)
 
 
-def _covariances(epochs: np.ndarray, filters: np.ndarray, templates: np.ndarray) -> np.ndarray:
-    sources = _emphasised(filters @ epochs)
+def _covariances(
+    epochs: np.ndarray, filters: np.ndarray, templates: np.ndarray, emphasis: float
+) -> np.ndarray:
+    sources = _emphasised(filters @ epochs, emphasis)
     stacked = np.concatenate([np.broadcast_to(templates, sources.shape), sources], axis=1)
     stacked -= stacked.mean(axis=2, keepdims=True)
     covariances = stacked @ stacked.transpose(0, 2, 1) / epochs.shape[2]
     loading = _LOADING * covariances.diagonal(0, 1, 2).mean(axis=1) + 1e-9
-    return covariances + loading[:, None, None] * np.eye(stacked.shape[1])
+    return covariances + loading[:, None, None] * np.eye(stacked.shape[1], dtype=np.float32)
 
 
 def _tangent(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray:
     rows, columns = np.triu_indices(len(whitener))
-    logarithms = _of_matrix(np.log, whitener @ covariances @ whitener)
+    logarithms = _of_matrix(_logarithm, whitener @ covariances @ whitener)
     return logarithms[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
 
 
-def _of_matrix(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    return vectors * function(values)[..., None, :] @ vectors.swapaxes(-1, -2)
+def _logarithm(values: torch.Tensor) -> torch.Tensor:
+    return values.clamp(min=1e-12).log()  # rounding can take the smallest below 0
+
+
+def _of_matrix(
+    function: Callable[[torch.Tensor], torch.Tensor], matrices: np.ndarray
+) -> np.ndarray:
+    values, vectors = torch.linalg.eigh(torch.from_numpy(matrices))  # NumPy's has no float32
+    return (vectors * function(values)[..., None, :] @ vectors.mT).numpy()

@@ -9,12 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve
 
 
 @dataclass(frozen=True, eq=False)
 class LinearDetector:
-    """`weight` is (channels, samples)."""
+    """Scores an epoch by its sum of products with `weight`, (channels, samples), plus `bias`."""
 
     weight: np.ndarray
     bias: float
@@ -23,16 +22,35 @@ class LinearDetector:
         return epochs.reshape(len(epochs), -1) @ self.weight.ravel() + self.bias
 
 
-def fit_toeplitz_lda(epochs: np.ndarray, labels: np.ndarray) -> LinearDetector:
-    """Epochs (n, channels, samples) and labels of 0 or 1 -> the log-likelihood ratio.
+def class_means(
+    epochs: np.ndarray, beliefs: np.ndarray, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Those of the non-targets and of the targets, (2, channels, samples).
+
+    An epoch counts towards the targets by its belief, which is its label or a probability.
+    """
+    shares = np.stack([1 - beliefs, beliefs]) * weights
+    return np.tensordot(
+        (shares / shares.sum(axis=1, keepdims=True)).astype(epochs.dtype), epochs, 1
+    )
+
+
+def residuals(epochs: np.ndarray, beliefs: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Each epoch less its class's mean, flattened: (n, channels * samples)."""
+    expected = means[0] + beliefs.astype(epochs.dtype)[:, None, None] * (means[1] - means[0])
+    return (epochs - expected).reshape(len(epochs), -1)
+
+
+def fit_toeplitz_lda(epochs: np.ndarray, beliefs: np.ndarray) -> LinearDetector:
+    """Epochs (n, channels, samples) and their beliefs from 0 to 1 -> the log-likelihood ratio.
 
     The cost is cubic in channels x samples, so decimate first.
     """
-    means = np.stack([epochs[labels == label].mean(axis=0) for label in (0, 1)])
-    noise = (epochs - means[labels]).reshape(len(epochs), -1)
+    means = class_means(epochs, beliefs)
+    noise = residuals(epochs, beliefs, means)
     sample = (noise.T @ noise).astype(np.float64) / len(noise)
     covariance = shrunk(block_toeplitz(sample, epochs.shape[2]), _ledoit_wolf(noise, sample))
-    weight = solve(covariance, (means[1] - means[0]).ravel(), assume_a="pos")
+    weight = np.linalg.solve(covariance, (means[1] - means[0]).ravel())
     return LinearDetector(weight.reshape(means[0].shape), -float(weight @ means.mean(0).ravel()))
 
 

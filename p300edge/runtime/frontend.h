@@ -28,11 +28,23 @@
 #define P300EDGE_FILTER_INLINE static inline
 #endif
 
-/* Before a short loop over the channels. */
+/* Before a short loop that every sample runs, and before one that is not worth unrolling. */
 #if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__))
-#define P300EDGE_EACH_CHANNEL _Pragma("GCC unroll 8")
+#define P300EDGE_HOT_LOOP _Pragma("GCC unroll 8")
+#define P300EDGE_SMALL_LOOP _Pragma("GCC unroll 1")
+#define P300EDGE_RARELY(condition) __builtin_expect(!!(condition), 0)
 #else
-#define P300EDGE_EACH_CHANNEL
+#define P300EDGE_HOT_LOOP
+#define P300EDGE_SMALL_LOOP
+#define P300EDGE_RARELY(condition) (condition)
+#endif
+
+#if defined(__GNUC__) && defined(__thumb__) && !defined(P300EDGE_PORTABLE)
+#ifdef __thumb2__
+#define P300EDGE_LONG_MULTIPLY /* Cortex-M3 and up */
+#else
+#define P300EDGE_SHORT_MULTIPLY /* Cortex-M0, M0+ and M23 */
+#endif
 #endif
 
 P300EDGE_FILTER_INLINE int32_t p300edge_clamp(int32_t x, int bits)
@@ -44,8 +56,8 @@ P300EDGE_FILTER_INLINE int32_t p300edge_clamp(int32_t x, int bits)
 /* total + a * b, without a call into the compiler's library. */
 P300EDGE_FILTER_INLINE int64_t p300edge_multiply_add(int64_t total, int32_t a, int32_t b)
 {
-#if defined(__GNUC__) && defined(__thumb__) && !defined(__thumb2__) && !defined(P300EDGE_PORTABLE)
-    /* A Cortex-M0, M0+ or M23 has no long multiply: four products of halves, with their carries. */
+#ifdef P300EDGE_SHORT_MULTIPLY
+    /* Four products of halves, with their carries. */
     uint32_t low = (uint32_t)total, high = (uint32_t)((uint64_t)total >> 32), a0, b0, part;
     __asm__(".syntax unified\n\t"
             "uxth %[a0], %[a]\n\t"
@@ -77,10 +89,120 @@ P300EDGE_FILTER_INLINE int64_t p300edge_multiply_add(int64_t total, int32_t a, i
 #endif
 }
 
+/* A step of the counts times a gain in Q24, rounded, and clamped to 28 bits. */
+P300EDGE_FILTER_INLINE int32_t p300edge_scale(int32_t step, int32_t gain)
+{
+#ifndef P300EDGE_LONG_MULTIPLY
+    if (!P300EDGE_RARELY(step != (int16_t)step)) { /* then two 32-bit products are exact */
+        return ((gain >> 16) * step + ((uint16_t)gain * step >> 16) + 128) >> 8;
+    }
+#endif
+    const int64_t scaled = p300edge_multiply_add(1 << 23, step, gain);
+    /* Clamping the high word first lets the shift by 24 fit in one word. */
+    const uint32_t high = (uint32_t)P300EDGE_CLAMP((int32_t)(scaled >> 32), 21);
+    return P300EDGE_CLAMP((int32_t)(high << 8 | (uint32_t)scaled >> 24), 28);
+}
+
+#ifdef P300EDGE_SHORT_MULTIPLY
+/* Adds the next coefficient times `v` to three sums: its top 10 bits, its top 21, and all. */
+#define P300EDGE_THREE_PRODUCTS                                                                    \
+    "ldm %[k]!, {%[c]}\n\t"                                                                        \
+    "asrs %[t], %[c], #22\n\t"                                                                     \
+    "muls %[t], %[v], %[t]\n\t"                                                                    \
+    "add %[top], %[t]\n\t"                                                                         \
+    "asrs %[t], %[c], #11\n\t"                                                                     \
+    "muls %[t], %[v], %[t]\n\t"                                                                    \
+    "add %[middle], %[t]\n\t"                                                                      \
+    "muls %[c], %[v], %[c]\n\t"                                                                    \
+    "adds %[low], %[low], %[c]\n\t"
+
+/* p300edge_biquad with 32-bit products alone, for values within +-2^17, which is 64 deviations.
+ * The sum's low word is exact as it wraps. Its high word then needs the sum only to within 2^31,
+ * which the other two sums give: `top` roughly, and `middle`, which wraps, more finely. */
+P300EDGE_FILTER_INLINE int32_t p300edge_small_biquad(int32_t *zeros, const int32_t **k, int32_t **y)
+{
+    int32_t top, middle, low, c, t;
+    __asm__ volatile(".syntax unified\n\t"
+                     "ldr %[low], [%[y], #8]\n\t"
+                     "lsrs %[t], %[low], #22\n\t"
+                     "mov %[top], %[t]\n\t"
+                     "lsls %[t], %[t], #11\n\t"
+                     "mov %[middle], %[t]\n\t"
+                     P300EDGE_THREE_PRODUCTS
+                     "ldr %[v], [%[y]]\n\t" /* y1 */
+                     P300EDGE_THREE_PRODUCTS
+                     "ldr %[v], [%[y], #4]\n\t" /* y2 */
+                     P300EDGE_THREE_PRODUCTS
+                     "mov %[t], %[top]\n\t" /* t = top + ((middle - (top << 11)) >> 11) */
+                     "lsls %[t], %[t], #11\n\t"
+                     "mov %[c], %[middle]\n\t"
+                     "subs %[t], %[c], %[t]\n\t"
+                     "asrs %[t], %[t], #11\n\t"
+                     "add %[t], %[top]\n\t"
+                     "lsrs %[c], %[low], #22\n\t" /* less the low word: near a multiple of 2^10 */
+                     "subs %[t], %[t], %[c]\n\t"
+                     "asrs %[t], %[t], #9\n\t"
+                     "adds %[t], #1\n\t"
+                     "asrs %[t], %[t], #1\n\t"
+                     "lsls %[t], %[t], #2\n\t" /* the output */
+                     "ldr %[c], [%[y]]\n\t"
+                     "stm %[y]!, {%[t]}\n\t"
+                     "stm %[y]!, {%[c]}\n\t"
+                     "stm %[y]!, {%[low]}\n\t"
+                     "adds %[v], %[v], %[t]\n\t"
+                     "adds %[v], %[v], %[c]\n\t"
+                     "adds %[v], %[v], %[c]"
+                     : [top] "=&h"(top), [middle] "=&h"(middle), [low] "=&l"(low), [c] "=&l"(c),
+                       [t] "=&l"(t), [v] "+l"(*zeros), [k] "+l"(*k), [y] "+l"(*y)
+                     :
+                     : "cc", "memory");
+    return t;
+}
+#endif
+
+/* One biquad: takes the sum over its zeros in `*zeros`, and leaves there that of a low-pass after
+ * it. Returns its output, and moves its coefficients `*k` and its state `*y` on to the next's. */
+P300EDGE_FILTER_INLINE int32_t p300edge_biquad(int32_t *zeros, const int32_t **k, int32_t **y)
+{
+#if defined(P300EDGE_LONG_MULTIPLY) && defined(__ARM_FEATURE_SAT)
+    /* The registers are named because LDM and STM take them in order. */
+    register int32_t x __asm__("r2"), y1 __asm__("r6"), y2 __asm__("r8");
+    __asm__ volatile("ldm %[k]!, {r3, r4, r5}\n\t"
+                     "ldm %[y], {r6, r8, r10}\n\t"
+                     "movs r2, #0\n\t"
+                     "smlal r10, r2, r3, %[zeros]\n\t"
+                     "smlal r10, r2, r4, r6\n\t"
+                     "smlal r10, r2, r5, r8\n\t"
+                     "ssat r2, #29, r2, lsl #2\n\t"
+                     "stm %[y]!, {r2, r6, r10}"
+                     : "=&r"(x), "=&r"(y1), "=&r"(y2), [k] "+&r"(*k), [y] "+&r"(*y)
+                     : [zeros] "r"(*zeros)
+                     : "r3", "r4", "r5", "r10", "cc", "memory");
+#else
+    const int32_t *c = *k, y1 = (*y)[0], y2 = (*y)[1];
+#ifdef P300EDGE_SHORT_MULTIPLY
+    const int32_t reach = ((*zeros >> 17) + 1) | ((y1 >> 17) + 1) | ((y2 >> 17) + 1);
+    if (!P300EDGE_RARELY((uint32_t)reach > 1)) return p300edge_small_biquad(zeros, k, y);
+#endif
+    int64_t total = p300edge_multiply_add((uint32_t)(*y)[2], c[0], *zeros);
+    total = p300edge_multiply_add(total, c[1], y1);
+    total = p300edge_multiply_add(total, c[2], y2);
+    const int32_t x = P300EDGE_CLAMP_SHIFTED((int32_t)(total >> 32), 2, 29);
+    (*y)[0] = x;
+    (*y)[1] = y1;
+    (*y)[2] = (int32_t)(uint32_t)total;
+    *k += 3;
+    *y += 3;
+#endif
+    *zeros = x + 2 * y1 + y2;
+    return x;
+}
+
 /* Puts one channel's filter at rest on its last count. Volatile, or this may call memset. */
 P300EDGE_FILTER_INLINE void p300edge_filter_settle(volatile int32_t *state, int sections)
 {
     *++state = 0;
+    P300EDGE_SMALL_LOOP
     for (int s = 0; s < sections; s++) {
         *++state = 0;
         *++state = 0;
@@ -92,6 +214,7 @@ P300EDGE_FILTER_INLINE void p300edge_filter_settle(volatile int32_t *state, int 
 P300EDGE_FILTER_INLINE void p300edge_filter_start(const int32_t *counts, int32_t *state,
                                                   int channels, int sections)
 {
+    P300EDGE_SMALL_LOOP
     for (int c = 0; c < channels; c++, state += P300EDGE_FILTER_WORDS(sections)) {
         state[0] = sections ? P300EDGE_CLAMP(counts[c], 30) : 0;
         p300edge_filter_settle(state, sections);
@@ -110,40 +233,29 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
     int32_t mean = 0;
     if (shares) {
         int64_t sum = 0;
+        P300EDGE_SMALL_LOOP
         for (int c = 0; c < channels; c++) {
             const int32_t step = P300EDGE_CLAMP(counts[c], 30) - state[c * words];
             sum = p300edge_multiply_add(sum, step, shares[c]);
         }
         mean = (int32_t)(sum >> 24);
     }
-    for (int c = 0; c < channels; c++, state += words) {
-        const int32_t count = P300EDGE_CLAMP(counts[c], 30);
-        const int64_t scaled = p300edge_multiply_add(1 << 23, count - state[0] - mean, gain[c]);
-        /* Clamping the high word first lets the shift by 24 fit in one word. */
-        const uint32_t high = (uint32_t)P300EDGE_CLAMP((int32_t)(scaled >> 32), 21);
-        int32_t x = P300EDGE_CLAMP((int32_t)(high << 8 | (uint32_t)scaled >> 24), 28);
+    P300EDGE_SMALL_LOOP
+    for (const int32_t *end = counts + channels; counts != end;) {
+        const int32_t count = P300EDGE_CLAMP(*counts++, 30);
+        int32_t x = p300edge_scale(count - state[0] - mean, *gain++);
         int32_t zeros = x - state[1];
         if (sections) {
             state[0] = count;
             state[1] = x;
         }
-#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && defined(__thumb__)
-#pragma GCC unroll 3
+        state += 2;
+#ifdef P300EDGE_LONG_MULTIPLY
+        P300EDGE_HOT_LOOP
 #endif
-        for (int s = 0; s < sections; s++) {
-            const int32_t *k = coefficients + 3 * s;
-            int32_t *y = state + 2 + 3 * s;
-            const int32_t y1 = y[0], y2 = y[1];
-            int64_t total = p300edge_multiply_add((uint32_t)y[2], k[0], zeros);
-            total = p300edge_multiply_add(total, k[1], y1);
-            total = p300edge_multiply_add(total, k[2], y2);
-            x = P300EDGE_CLAMP_SHIFTED((int32_t)(total >> 32), 2, 29);
-            zeros = x + 2 * y1 + y2;
-            y[0] = x;
-            y[1] = y1;
-            y[2] = (int32_t)(uint32_t)total;
-        }
-        levels[c] = (int16_t)P300EDGE_CLAMP(x, 16);
+        for (int s = 0; s < sections; s++) x = p300edge_biquad(&zeros, &coefficients, &state);
+        if (sections) coefficients -= 3 * sections;
+        *levels++ = (int16_t)P300EDGE_CLAMP(x, 16);
     }
 }
 
@@ -151,9 +263,19 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
 P300EDGE_FILTER_INLINE int8_t p300edge_to_int8(int32_t level, int32_t clip, int32_t multiplier,
                                                int32_t offset)
 {
-    const int32_t clipped = level > clip ? clip : level < -clip ? -clip : level;
-    const uint32_t steps = (uint32_t)clipped * (uint32_t)multiplier + (uint32_t)offset + (1u << 21);
+    if (P300EDGE_RARELY((uint32_t)level + (uint32_t)clip > 2 * (uint32_t)clip)) {
+        level = level < 0 ? -clip : clip;
+#ifdef P300EDGE_LONG_MULTIPLY
+        __asm__ volatile(""); /* or the branch becomes conditional moves, which every level pays */
+#endif
+    }
+    const uint32_t steps = (uint32_t)level * (uint32_t)multiplier + (uint32_t)offset + (1u << 21);
+#if defined(P300EDGE_LONG_MULTIPLY) && defined(__ARM_FEATURE_SAT)
+    __asm__("ssat %0, #8, %1, asr #22" : "=r"(level) : "r"(steps));
+    return (int8_t)level;
+#else
     return (int8_t)P300EDGE_CLAMP((int32_t)steps >> 22, 8);
+#endif
 }
 
 #endif

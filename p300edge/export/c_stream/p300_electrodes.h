@@ -28,8 +28,10 @@ enum {
 
 /* What few samples need is kept out of push, which then has the registers to itself. */
 #if defined(__GNUC__)
-#define P300_RARE P300_IN_RAM static __attribute__((noinline, cold))
+#define P300_APART P300_IN_RAM static __attribute__((noinline))
+#define P300_RARE P300_APART __attribute__((cold))
 #else
+#define P300_APART P300_IN_RAM static
 #define P300_RARE P300_IN_RAM static
 #endif
 
@@ -60,10 +62,12 @@ P300_RARE void p300_set_fault(p300_stream *stream, p300_channel *channel, int fa
     channel->fault = (uint8_t)fault;
 }
 
-/* The flags of a channel that is still or far out of range. */
-P300_RARE unsigned p300_doubt(p300_stream *stream, int c, int32_t size, int repeats)
+/* The flags of a channel that may be still or far out of range. */
+P300_RARE unsigned p300_doubt(p300_stream *stream, int c, int32_t level, int32_t before)
 {
     p300_channel *channel = stream->channels + c;
+    const int32_t size = p300_size(level);
+    const int repeats = channel->count == before;
     const int far_out = p300_size(channel->count) >= P300_RAIL_COUNTS;
     unsigned flags = 0, run = 0;
     if ((repeats || size < P300_QUIET_LEVEL) && !stream->restart && stream->weights->gain[c]) {
@@ -89,15 +93,18 @@ P300EDGE_FILTER_INLINE unsigned p300_watch(p300_stream *stream, const int32_t *c
                                            const int16_t *levels)
 {
     unsigned flags = 0;
-    P300EDGE_EACH_CHANNEL
+    P300EDGE_HOT_LOOP
     for (int c = 0; c < P300_CHANNELS; c++) {
         p300_channel *channel = stream->channels + c;
-        const int32_t size = p300_size(levels[c]), count = counts[c], before = channel->count;
+        /* Rough, and so is the range below, since that is quicker: p300_doubt looks again. */
+        const int32_t level = levels[c], size = level ^ level >> 31;
+        const int32_t count = counts[c], before = channel->count;
         channel->count = count;
-        if (count != before && size >= P300_QUIET_LEVEL && size < P300_ARTEFACT_LEVEL) {
-            channel->still_run = 0;
+        if (P300EDGE_RARELY(count == before ||
+                            (uint32_t)(size - P300_QUIET_LEVEL) >= P300_ARTEFACT_LEVEL / 2)) {
+            flags |= p300_doubt(stream, c, level, before);
         } else {
-            flags |= p300_doubt(stream, c, size, count == before);
+            channel->still_run = 0;
         }
     }
     return flags;
@@ -195,7 +202,8 @@ P300_RARE void p300_end_block(p300_stream *stream)
         channel->size = 0;
     }
     const int odd = 2 * (small > large ? small : large) > stream->live;
-    const int32_t doubt = p300_bounded(stream->scale_doubt + (odd ? 1 : -2), 0, P300_SCALE_PATIENCE);
+    const int32_t change = odd ? 1 : -2;
+    const int32_t doubt = p300_bounded(stream->scale_doubt + change, 0, P300_SCALE_PATIENCE);
     stream->scale_doubt = (uint8_t)doubt;
     stream->wrong_scale = doubt == P300_SCALE_PATIENCE || (stream->wrong_scale && doubt);
 #if P300_COMMON_AVERAGE

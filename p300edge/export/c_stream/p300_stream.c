@@ -52,13 +52,16 @@ void p300_stream_init(p300_stream *stream, const p300_weights *weights)
 {
     /* Volatile, so that the compiler calls no memset. */
     volatile uint8_t *bytes = (volatile uint8_t *)stream;
+    P300EDGE_SMALL_LOOP
     for (size_t i = 0; i < sizeof *stream; i++) bytes[i] = 0;
     /* What precedes the stream is zeros, and late. */
+    P300EDGE_SMALL_LOOP
     for (size_t row = 0; row < P300_RING_ROWS; row++) {
         bytes[offsetof(p300_stream, flags) + row] = P300_LATE;
     }
     p300_filter_reset(&stream->filter);
     stream->weights = weights;
+    P300EDGE_SMALL_LOOP
     for (int c = 0; c < P300_CHANNELS; c++) stream->live += weights->gain[c] != 0;
 }
 
@@ -129,14 +132,14 @@ P300_IN_RAM int p300_stream_electrode(const p300_stream *stream, int channel)
 
 P300_IN_RAM unsigned p300_stream_trouble(const p300_stream *stream)
 {
-    return (p300_too_few(stream) ? P300_TOO_FEW_CHANNELS : 0u) |
-           (stream->wrong_scale ? P300_WRONG_SCALE : 0u) |
-           (stream->wrong_rate ? P300_WRONG_RATE : 0u);
+    return (unsigned)(p300_too_few(stream) * P300_TOO_FEW_CHANNELS +
+                      stream->wrong_scale * P300_WRONG_SCALE +
+                      stream->wrong_rate * P300_WRONG_RATE);
 }
 
 /* Clips the counts, and repeats the last for a missing one. No channel is still in a sample that is
- * lost; with safeguards that takes all of its counts, as one that goes missing is a flat channel. */
-P300_RARE void p300_mend(p300_stream *stream, const int32_t *counts, int32_t *mended)
+ * lost. With safeguards that takes all its counts: one that goes missing is a flat channel. */
+P300_RARE int32_t *p300_mend(p300_stream *stream, const int32_t *counts, int32_t *mended)
 {
     int missing = 0;
     for (int c = 0; c < P300_CHANNELS; c++) {
@@ -145,6 +148,7 @@ P300_RARE void p300_mend(p300_stream *stream, const int32_t *counts, int32_t *me
         mended[c] = p300_bounded(count, -P300_COUNT_LIMIT, P300_COUNT_LIMIT - 1);
     }
     stream->restart |= P300_SAFEGUARDED(stream) ? missing == P300_CHANNELS : missing > 0;
+    return mended;
 }
 
 /* P300_GAP if the sample lacks a count that the model would have read. */
@@ -159,21 +163,23 @@ P300_RARE unsigned p300_lacking(p300_stream *stream, const int32_t *counts)
     return lacking ? P300_GAP : 0;
 }
 
+/* The counts, or else `mended` if any was missing or out of range. */
+P300_APART const int32_t *p300_sound(p300_stream *stream, const int32_t *counts, int32_t *mended)
+{
+    uint32_t reach = 0;
+    P300EDGE_HOT_LOOP
+    for (int c = 0; c < P300_CHANNELS; c++) reach |= (uint32_t)counts[c] + P300_COUNT_LIMIT;
+    return reach < 2u * P300_COUNT_LIMIT ? counts : p300_mend(stream, counts, mended);
+}
+
 P300_IN_RAM void p300_stream_push(p300_stream *stream, const int32_t *counts)
 {
     int32_t mended[P300_CHANNELS];
     int16_t levels[P300_CHANNELS];
-    const int32_t *sound = counts;
     const int16_t *seen = levels;
-    uint32_t reach = 0;
-    P300EDGE_EACH_CHANNEL
-    for (int c = 0; c < P300_CHANNELS; c++) reach |= (uint32_t)counts[c] + P300_COUNT_LIMIT;
     /* Each ready-made epoch is unrelated to the one before. */
     if (!P300_FOLLOWED) stream->restart = stream->phase == 0;
-    if (reach >= 2u * P300_COUNT_LIMIT) {
-        p300_mend(stream, counts, mended);
-        sound = mended;
-    }
+    const int32_t *sound = p300_sound(stream, counts, mended);
     p300_filter(stream->weights, &stream->filter, sound, levels);
     unsigned flags = p300_watch(stream, sound, levels) | stream->next_flags;
     stream->next_flags = 0;
@@ -220,6 +226,7 @@ static int p300_take(p300_stream *stream, int32_t needed, p300_flash *flash)
     const uint32_t delay = (uint32_t)p300_delay(stream->weights);
     int32_t age = INT32_MIN;
     P300_FENCE();
+    P300EDGE_SMALL_LOOP
     for (uint32_t i = taken; i != marked; i++) {
         const int32_t other = p300_after(now, stream->onsets[P300_SLOT(i)] + delay);
         if (other > age) {
@@ -236,6 +243,7 @@ static int p300_take(p300_stream *stream, int32_t needed, p300_flash *flash)
     flash->onset = stream->onsets[P300_SLOT(earliest)];
     flash->code = stream->codes[P300_SLOT(earliest)];
     /* The filled slots are this side's to reorder. */
+    P300EDGE_SMALL_LOOP
     for (uint32_t i = earliest; i != taken; i--) {
         stream->onsets[P300_SLOT(i)] = stream->onsets[P300_SLOT(i - 1)];
         stream->codes[P300_SLOT(i)] = stream->codes[P300_SLOT(i - 1)];
@@ -258,9 +266,14 @@ static uint32_t p300_flags_of(const p300_stream *stream, int32_t row, int32_t co
     const uint8_t *bytes = (const uint8_t *)stream->flags;
     const int32_t end = row + count;
     uint32_t flags = 0;
+    P300EDGE_SMALL_LOOP
     for (; row < end && (row & 3); row++) flags |= bytes[row];
-    for (; row + 4 <= end; row += 4) flags |= stream->flags[row >> 2];
-    for (; row < end; row++) flags |= bytes[row];
+    P300EDGE_SMALL_LOOP
+    for (int32_t last = end; row < last && (last & 3);) flags |= bytes[--last];
+    P300EDGE_SMALL_LOOP
+    for (const uint32_t *word = stream->flags + (row >> 2); word < stream->flags + (end >> 2);) {
+        flags |= *word++;
+    }
     flags |= flags >> 16;
     return (flags | flags >> 8) & 0xFF;
 }
@@ -276,12 +289,15 @@ static uint32_t p300_copy(const p300_stream *stream, uint32_t onset, int32_t fir
     const int32_t before_wrap = p300_bounded(end - first, 0, P300_RING_ROWS - row);
     const uint32_t flags = p300_flags_of(stream, row, before_wrap) |
                            p300_flags_of(stream, 0, end - first - before_wrap);
+    P300EDGE_SMALL_LOOP
     for (; i < first; i += P300_DECIMATION) to += P300_ROW_UNITS;
     row += i - first;
+    P300EDGE_SMALL_LOOP
     for (int32_t stop = first + before_wrap; i < end; stop = end, row -= P300_RING_ROWS) {
-        for (; i < stop; i += P300_DECIMATION, row += P300_DECIMATION) {
-            const p300_unit *from = (const p300_unit *)stream->ring + row * P300_ROW_UNITS;
-            for (int u = 0; u < P300_ROW_UNITS; u++) *to++ = from[u];
+        const p300_unit *ring = (const p300_unit *)stream->ring;
+        P300EDGE_SMALL_LOOP
+        for (; i < stop; i += P300_DECIMATION, row += P300_DECIMATION, to += P300_ROW_UNITS) {
+            for (int u = 0; u < P300_ROW_UNITS; u++) to[u] = ring[row * P300_ROW_UNITS + u];
         }
     }
     return flags;
@@ -301,7 +317,9 @@ static uint32_t p300_cut(const p300_stream *stream, uint32_t onset, int8_t *inpu
     const int32_t lost = lost_by_now > first ? lost_by_now : first;
     if (lost || end < P300_SPAN) {
         volatile int8_t *to = input; /* so that the compiler calls no memset */
+        P300EDGE_SMALL_LOOP
         for (int32_t i = 0; i < P300_SPAN; i += P300_DECIMATION, to += P300_CHANNELS) {
+            P300EDGE_SMALL_LOOP
             for (int c = 0; (i < lost || i >= end) && c < P300_CHANNELS; c++) to[c] = 0;
         }
     }
@@ -315,16 +333,21 @@ static int32_t p300_artefact_weight(const p300_weights *weights, const int8_t *i
     int16_t levels[P300_CHANNELS];
     int8_t ends[2][P300_CHANNELS];
     uint32_t clipped = 0, severity = 0;
+    P300EDGE_SMALL_LOOP
     for (int end = 0; end < 2; end++) {
         volatile int16_t *to = levels; /* so that the compiler calls no memset */
+        P300EDGE_SMALL_LOOP
         for (int c = 0; c < P300_CHANNELS; c++) to[c] = end ? INT16_MAX : INT16_MIN;
         p300_quantize(weights, levels, ends[end]);
     }
+    P300EDGE_SMALL_LOOP
     for (int c = 0; c < P300_CHANNELS; c++) {
+        P300EDGE_SMALL_LOOP
         for (int i = c; i < P300_INPUT_BYTES; i += P300_CHANNELS) {
             clipped += input[i] == ends[0][c] || input[i] == ends[1][c];
         }
     }
+    P300EDGE_SMALL_LOOP
     for (uint32_t next = 1; next < P300_SEVERITIES; next++) {
         severity += clipped * P300_SEVERITIES >= next * P300_INPUT_BYTES;
     }
@@ -359,7 +382,7 @@ static int p300_score(p300_stream *stream, int32_t needed, p300_arena *arena, p3
 
 int p300_stream_poll(p300_stream *stream, p300_arena *arena, p300_flash *flash)
 {
-    /* Most polls end here: no marker has come, and the next epoch is 1 to P300_SPAN samples away. */
+    /* Most polls end here: no marker has come, and the next epoch is 1 to P300_SPAN samples off. */
     if (stream->marked == stream->scanned && stream->due - stream->pushed - 1 < P300_SPAN) return 0;
     return p300_score(stream, P300_SPAN, arena, flash);
 }

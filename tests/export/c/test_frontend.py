@@ -16,17 +16,21 @@ from tests.c_programs import CALIBRATION, front_end_for, gcc_linker
 SETTINGS = {
     "usual": {},
     "common average": {"common_average": True},
+    "any coefficients": {  # that p300_check lets through
+        "sections": np.int32([[2**30, 2**31 - 1, -(2**30)], [-(2**30), -(2**31), -(2**30)]])
+    },
     "no filter": {"common_average": True, "sections": np.zeros((0, 3), np.int32)},
 }
 
 
 def counts_for(channels):
-    """EEG on a large offset, then the widest swings of an int32, then EEG again."""
+    """On a large offset: noise that outgrows each short cut, EEG, and the widest swings."""
     rng = np.random.default_rng(0)
     counts = rng.normal(25e6, 2500, (150, channels)).astype(np.int32)
     counts[50:70] = rng.integers(-(2**31), 2**31, (20, channels))
     counts[70:80] = np.where(rng.random((10, channels)) < 0.5, -(2**31), 2**31 - 1)
-    return counts
+    growing = rng.normal(25e6, np.geomspace(1, 1e6, 300)[:, None], (300, channels))
+    return np.vstack([growing.astype(np.int32), counts])
 
 
 @pytest.mark.parametrize("core", ["cortex-m0plus", "cortex-m4"])

@@ -78,8 +78,10 @@ def test_the_ordeal_raises_every_flag_and_several_weights(stream):
     )
 
 
-@pytest.mark.parametrize("core", ["cortex-m0plus", "cortex-m4"])
-def test_the_simulated_cores_agree_on_every_flash(stream, core):
+@pytest.mark.parametrize("core", ["cortex-m0plus", "cortex-m4", "cortex-m55", "rv32imc"])
+def test_the_simulated_cores_agree_on_every_flash(stream, system_tool, core):
+    if core == "cortex-m55":
+        system_tool("qemu-system-arm")
     bundle, folder, signal_uv = stream.bundle, stream.bundle.path / "c", ordeal(4)
     image = link(core, [*folder.glob("*.c"), SHIM], ["start", "replay"], ["-I", str(folder)])
     machine, codes = Machine(core, image), np.zeros(len(signal_uv), "<u2")

@@ -5,16 +5,16 @@ import numpy as np
 from p300edge.measure.targets.load import StreamCost, Work, measure_stream
 from tests.boards import small_bundle
 
-COST = StreamCost(250.0, 50, Work(1, 1), Work(10, 15), Work(1000, 1200), 0, 0)
+COST = StreamCost(250.0, 50, Work(1, 1), Work(10, 15), Work(1000, 1200), 0, 0, Work(2, 4))
 
 
-def test_a_second_holds_its_samples_and_its_flashes():
-    assert COST.per_second(4) == Work(2500 + 4000, 3750 + 4800)
-    assert replace(COST, sample=Work(10, None)).per_second(4) == Work(6500, None)
+def test_a_second_holds_its_samples_its_flashes_and_its_empty_polls():
+    assert COST.per_second(4) == Work(2500 + 4000 + 500, 3750 + 4800 + 1000)
+    assert replace(COST, sample=Work(10, None)).per_second(4) == Work(7000, None)
 
 
 def test_ready_made_epochs_each_bring_all_their_samples():
-    assert replace(COST, rate_hz=None).per_second(4).instructions == 4 * (50 * 10 + 1000)
+    assert replace(COST, rate_hz=None).per_second(4).instructions == 4 * (50 * 12 + 1000)
 
 
 def test_a_samples_cost_grows_with_the_channels(tmp_path):
@@ -23,6 +23,7 @@ def test_a_samples_cost_grows_with_the_channels(tmp_path):
         for n in (4, 8)
     )
     assert 1.6 < eight.filter.instructions / four.filter.instructions < 2.1
+    assert 5 < eight.empty_poll.instructions < 30
     assert eight.filter.instructions < eight.sample.instructions < eight.sample.cycles_estimated
     assert (
         eight.ram_bytes > four.ram_bytes > 2 * 4 * 20

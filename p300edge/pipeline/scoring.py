@@ -11,6 +11,7 @@ import numpy as np
 from p300edge.data.options import ReadOptions
 from p300edge.data.recording import MarkerMap, Recording
 from p300edge.firmware_bridge.cores import CORES
+from p300edge.measure.delay import delay_warning
 from p300edge.pipeline.inputs import (
     Note,
     Sources,
@@ -50,6 +51,7 @@ class Scores:
             0 for a flash that it leaves out.
         bad_electrodes: For each channel that was ever flat, railed or loose, the share of the
             recording for which it was.
+        warnings: That the markers are off by a delay, if the labels or the codes show it.
     """
 
     file: str
@@ -61,6 +63,7 @@ class Scores:
     flag: tuple[str, ...]
     evidence: np.ndarray = field(default_factory=lambda: np.zeros(0))
     bad_electrodes: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def score_recordings(
@@ -95,7 +98,7 @@ def score_recordings(
     """
     opened = Bundle.open(bundle)
     delay = _trigger_delay(opened.front_end, trigger_delay_s)
-    loaded = _load(opened, recordings, options or ReadOptions(), note)
+    loaded = load_for_scoring(opened, recordings, options or ReadOptions(), note)
     if port is None:
         run = _engine(opened, engine)
         return [_score(opened, r, delay, note, run=run, is_float=engine == "float") for r in loaded]
@@ -133,7 +136,7 @@ def _engine(bundle: Bundle, name: str) -> Engine:
     return open_engine(bundle, name)
 
 
-def _load(
+def load_for_scoring(
     bundle: Bundle,
     sources: Sources,
     options: ReadOptions,
@@ -181,6 +184,7 @@ def _score(
     bad = watched.bad_electrodes()
     if often := [f"{name} ({share:.0%})" for name, share in bad.items() if share >= _OFTEN]:
         note(f"in {recording.name} these electrodes were flat, railed or loose: {', '.join(often)}")
+    warning = delay_warning(bundle, [recording], delay / front_end.rate_hz)
     scale = 1.0 if is_float else bundle.int8_graph().scales[-1]
     return Scores(
         file=recording.name,
@@ -192,4 +196,5 @@ def _score(
         flag=tuple(flag_text(bits) for bits in flags.tolist()),
         evidence=np.concatenate(evidence),
         bad_electrodes=bad,
+        warnings=(warning,) if warning else (),
     )

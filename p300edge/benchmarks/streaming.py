@@ -78,7 +78,7 @@ def core_share(bundle: Bundle, engine: str, chunk_rows: int, seconds: float = 12
 
 def _resident_kb() -> str:
     status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
+    lines = status.read_text("utf-8").splitlines() if status.exists() else []
     return next((f"{int(line.split()[1]):,} kB" for line in lines if "VmRSS" in line), "unknown")
 
 

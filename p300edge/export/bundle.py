@@ -69,7 +69,7 @@ def save_manifest(bundle: Bundle) -> Bundle:
     }
     manifest["checksum"] = manifest_checksum(manifest)
     text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
-    (bundle.path / names.MANIFEST).write_text(text)
+    (bundle.path / names.MANIFEST).write_text(text, encoding="utf-8", newline="\n")
     return Bundle.open(bundle.path)
 
 

@@ -29,13 +29,20 @@
 #endif
 
 /* Before a short loop that every sample runs, and before one that is not worth unrolling. */
-#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__))
+#if defined(__clang__) && defined(__OPTIMIZE__)
+#define P300EDGE_HOT_LOOP _Pragma("clang loop unroll_count(8)")
+#define P300EDGE_SMALL_LOOP _Pragma("clang loop unroll(disable)")
+#elif defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__)
 #define P300EDGE_HOT_LOOP _Pragma("GCC unroll 8")
-#define P300EDGE_SMALL_LOOP _Pragma("GCC unroll 1")
-#define P300EDGE_RARELY(condition) __builtin_expect(!!(condition), 0)
+#define P300EDGE_SMALL_LOOP
 #else
 #define P300EDGE_HOT_LOOP
 #define P300EDGE_SMALL_LOOP
+#endif
+
+#ifdef __GNUC__
+#define P300EDGE_RARELY(condition) __builtin_expect(!!(condition), 0)
+#else
 #define P300EDGE_RARELY(condition) (condition)
 #endif
 
@@ -109,36 +116,36 @@ P300EDGE_FILTER_INLINE int32_t p300edge_scale(int32_t step, int32_t gain)
     "ldm %[k]!, {%[c]}\n\t"                                                                        \
     "asrs %[t], %[c], #22\n\t"                                                                     \
     "muls %[t], %[v], %[t]\n\t"                                                                    \
-    "add %[top], %[t]\n\t"                                                                         \
+    "add ip, %[t]\n\t"                                                                             \
     "asrs %[t], %[c], #11\n\t"                                                                     \
     "muls %[t], %[v], %[t]\n\t"                                                                    \
-    "add %[middle], %[t]\n\t"                                                                      \
+    "add lr, %[t]\n\t"                                                                             \
     "muls %[c], %[v], %[c]\n\t"                                                                    \
     "adds %[low], %[low], %[c]\n\t"
 
 /* p300edge_biquad with 32-bit products alone, for values within +-2^17, which is 64 deviations.
  * The sum's low word is exact as it wraps. Its high word then needs the sum only to within 2^31,
- * which the other two sums give: `top` roughly, and `middle`, which wraps, more finely. */
+ * which the other two sums give: ip roughly, and lr, which wraps, more finely. */
 P300EDGE_FILTER_INLINE int32_t p300edge_small_biquad(int32_t *zeros, const int32_t **k, int32_t **y)
 {
-    int32_t top, middle, low, c, t;
+    int32_t low, c, t;
     __asm__ volatile(".syntax unified\n\t"
                      "ldr %[low], [%[y], #8]\n\t"
                      "lsrs %[t], %[low], #22\n\t"
-                     "mov %[top], %[t]\n\t"
+                     "mov ip, %[t]\n\t"
                      "lsls %[t], %[t], #11\n\t"
-                     "mov %[middle], %[t]\n\t"
+                     "mov lr, %[t]\n\t"
                      P300EDGE_THREE_PRODUCTS
                      "ldr %[v], [%[y]]\n\t" /* y1 */
                      P300EDGE_THREE_PRODUCTS
                      "ldr %[v], [%[y], #4]\n\t" /* y2 */
                      P300EDGE_THREE_PRODUCTS
-                     "mov %[t], %[top]\n\t" /* t = top + ((middle - (top << 11)) >> 11) */
+                     "mov %[t], ip\n\t" /* t = ip + ((lr - (ip << 11)) >> 11) */
                      "lsls %[t], %[t], #11\n\t"
-                     "mov %[c], %[middle]\n\t"
+                     "mov %[c], lr\n\t"
                      "subs %[t], %[c], %[t]\n\t"
                      "asrs %[t], %[t], #11\n\t"
-                     "add %[t], %[top]\n\t"
+                     "add %[t], ip\n\t"
                      "lsrs %[c], %[low], #22\n\t" /* less the low word: near a multiple of 2^10 */
                      "subs %[t], %[t], %[c]\n\t"
                      "asrs %[t], %[t], #9\n\t"
@@ -152,10 +159,10 @@ P300EDGE_FILTER_INLINE int32_t p300edge_small_biquad(int32_t *zeros, const int32
                      "adds %[v], %[v], %[t]\n\t"
                      "adds %[v], %[v], %[c]\n\t"
                      "adds %[v], %[v], %[c]"
-                     : [top] "=&h"(top), [middle] "=&h"(middle), [low] "=&l"(low), [c] "=&l"(c),
-                       [t] "=&l"(t), [v] "+l"(*zeros), [k] "+l"(*k), [y] "+l"(*y)
+                     : [low] "=&l"(low), [c] "=&l"(c), [t] "=&l"(t), [v] "+l"(*zeros),
+                       [k] "+l"(*k), [y] "+l"(*y)
                      :
-                     : "cc", "memory");
+                     : "ip", "lr", "cc", "memory");
     return t;
 }
 #endif

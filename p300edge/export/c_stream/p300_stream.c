@@ -62,7 +62,9 @@ void p300_stream_init(p300_stream *stream, const p300_weights *weights)
     p300_filter_reset(&stream->filter);
     stream->weights = weights;
     P300EDGE_SMALL_LOOP
-    for (int c = 0; c < P300_CHANNELS; c++) stream->live += weights->gain[c] != 0;
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        if (weights->gain[c]) stream->live++;
+    }
 }
 
 P300_IN_RAM void p300_stream_gap(p300_stream *stream)
@@ -114,7 +116,7 @@ P300_IN_RAM void p300_stream_clock(p300_stream *stream, uint32_t ticks, uint32_t
     } else { /* the first call, or the first after a pause */
         rate->ticks = ticks;
         rate->surplus = rate->seconds = 0;
-        rate->started += !rate->started;
+        if (!rate->started) rate->started = 1;
     }
     rate->samples = now;
     rate->gaps = stream->gaps;

@@ -12,27 +12,30 @@ import numpy as np
 
 from p300edge import runtime, toolchain
 from p300edge.data.recording import Recording
+from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flags import GAP, LATE, NAMES, TRUNCATED
-from p300edge.runtime.frontend import FrontEnd, equal_shares
-from p300edge.runtime.watcher import Samples, Watcher
+from p300edge.runtime.frontend import Filter, FrontEnd, equal_shares
+from p300edge.runtime.watcher import RunningFilter, Samples, Watcher
 
 _CHUNK_VALUES = 2**20
 
 
 @cache
-def _twin() -> ctypes.CDLL:
-    return toolchain.load_c(
-        [Path(__file__).with_suffix(".c")], ["-I", str(Path(runtime.__file__).parent)]
-    )
+def _twin() -> ctypes.CDLL | None:
+    """None where no library can be built or loaded for this machine."""
+    try:
+        include = ["-I", str(Path(runtime.__file__).parent)]
+        return toolchain.load_c([Path(__file__).with_suffix(".c")], include)
+    except (P300EdgeError, OSError):
+        return None
 
 
 class _CompiledFilter:
     """`runtime.frontend.Filter`, some hundred times as fast."""
 
-    def __init__(self, front_end: FrontEnd, columns: int) -> None:
+    def __init__(self, front_end: FrontEnd, library: ctypes.CDLL) -> None:
         channels, self._sections = len(front_end.channels), len(front_end.sections)
-        if columns != channels:
-            raise ValueError(f"the front end takes {channels} channels, not {columns}")
+        self._library = library
         self._state = np.zeros((channels, 2 + 3 * self._sections), np.int32)
         self._gain = np.ascontiguousarray(front_end.gain, np.int32).ctypes
         self._coefficients = np.ascontiguousarray(front_end.sections, np.int32).ctypes
@@ -41,7 +44,7 @@ class _CompiledFilter:
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         levels = np.empty(counts.shape, np.int16)
-        _twin().filter_chunk(
+        self._library.filter_chunk(
             *(len(counts), counts.ctypes, levels.ctypes, self._state.ctypes, self._first),
             *(len(self._state), self.shares.ctypes if self._common_average else None),
             *(self._gain, self._sections, self._coefficients),
@@ -51,7 +54,14 @@ class _CompiledFilter:
 
     def settle(self, channels: np.ndarray) -> None:
         for channel in channels:
-            _twin().settle(self._state[channel].ctypes, self._sections)
+            self._library.settle(self._state[channel].ctypes, self._sections)
+
+
+def _quickest_filter(front_end: FrontEnd, signal_uv: np.ndarray) -> RunningFilter:
+    if signal_uv.shape[1] != (channels := len(front_end.channels)):
+        raise ValueError(f"the front end takes {channels} channels, not {signal_uv.shape[1]}")
+    library = _twin()
+    return Filter(front_end) if library is None else _CompiledFilter(front_end, library)
 
 
 def filter_signal(front_end: FrontEnd, signal_uv: np.ndarray) -> np.ndarray:
@@ -59,7 +69,7 @@ def filter_signal(front_end: FrontEnd, signal_uv: np.ndarray) -> np.ndarray:
 
     This is the filter alone, as training uses it. `watch_signal` gives what a wearer gets.
     """
-    running = _CompiledFilter(front_end, signal_uv.shape[1])
+    running = _quickest_filter(front_end, signal_uv)
     levels = np.empty(signal_uv.shape, np.int16)
     previous, rows = None, _CHUNK_VALUES // signal_uv.shape[1]
     for start in range(0, len(signal_uv), rows):
@@ -104,7 +114,7 @@ def watch_signal(
 
     `gaps` lists the samples that follow a gap in time.
     """
-    samples = Watcher(front_end, _CompiledFilter(front_end, signal_uv.shape[1]))(signal_uv)
+    samples = Watcher(front_end, _quickest_filter(front_end, signal_uv))(signal_uv)
     samples.flags[np.asarray(gaps, np.int64)] |= GAP
     return Watched(front_end, samples)
 

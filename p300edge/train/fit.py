@@ -20,7 +20,7 @@ from p300edge.train.channels import choose_front_end
 from p300edge.train.checkpoint import Checkpoint, load_teacher
 from p300edge.train.determinism import seeded
 from p300edge.train.epochs import Epochs, background_epochs, training_epochs
-from p300edge.train.frontend.planning import for_wearer, suited_to
+from p300edge.train.frontend.planning import for_unchanged_model, for_wearer, suited_to
 from p300edge.train.models.architecture import Architecture, DefaultRecipe
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.models.linear import TOEPLITZ_LDA
@@ -122,9 +122,7 @@ def fit(
 
 
 def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int) -> Fitted:
-    front_end = for_wearer(start.front_end, recordings)
-    # The model has learnt nothing of a channel that was flat, so that one stays out.
-    front_end = replace(front_end, gain=front_end.gain * (start.front_end.gain > 0))
+    front_end = for_unchanged_model(start.front_end, recordings)
     windows = background_epochs(front_end, recordings)
     count = min(_INPUT_WINDOWS, MAX_VALUES // 4 // windows.epoch_values)
     inputs = windows[np.random.default_rng(seed).permutation(len(windows))[:count]].cut()

@@ -72,6 +72,12 @@ def for_wearer(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd
     return _with_gain(own, np.where(near, common, own.gain))
 
 
+def for_unchanged_model(front_end: FrontEnd, recordings: Sequence[Recording]) -> FrontEnd:
+    """`for_wearer` where the weights stay. They know nothing of a channel that was flat."""
+    own = for_wearer(front_end, recordings)
+    return replace(own, gain=own.gain * (front_end.gain > 0))
+
+
 def for_each_wearer(front_end: FrontEnd, wearers: Sequence[Sequence[Recording]]) -> list[FrontEnd]:
     """`for_wearer` for each of several people who are pooled for training.
 

@@ -6,6 +6,7 @@ import ctypes
 import os
 import shutil
 import sys
+import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,8 +17,11 @@ from p300edge.runtime.errors import P300EdgeError
 OwnFiles = Callable[[Path], Collection[str]]
 
 _PARTIAL = ".p300edge-partial-"
-_LITTER = (".DS_Store", "Thumbs.db")
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+# Windows renames nothing that is open, and its virus scanner opens each new file for a moment.
+_PAUSES_S = (0.05, 0.1, 0.2, 0.4, 0.8) if os.name == "nt" else ()
+_ABANDONED_S = 24 * 3600
 
 
 def check_replaceable(folder: Path, own_files: OwnFiles) -> None:
@@ -62,26 +66,47 @@ def replacing_folder(folder: Path, own_files: OwnFiles) -> Iterator[Path]:
             moves = [(path, old / path.name) for path in leaving]
             _move_all(moves + [(path, target / path.name) for path in new.iterdir()])
         elif not target.exists():
-            new.rename(target)
+            _rename(new, target)
         elif not _exchange(new, target):
             _move_all([(target, old), (new, target)])
+        shutil.rmtree(old, ignore_errors=True)
     except OSError as error:
+        outcome = "nothing there was changed"
+        if _holds_earlier_output(scratch):
+            outcome = f"its earlier files are now in {old}"
+        elif isinstance(error, PermissionError):
+            outcome += ", so close any program that has it open, and try again"
         raise P300EdgeError(
-            f"could not write {folder}: {error.strerror or error}; nothing there was changed"
+            f"could not write {folder}: {error.strerror or error}; {outcome}"
         ) from error
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        if not _holds_earlier_output(scratch):
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _holds_earlier_output(scratch: Path) -> bool:
+    return any(scratch.glob("old/*"))
+
+
+def _rename(source: Path, destination: Path) -> None:
+    for pause_s in _PAUSES_S:
+        try:
+            source.rename(destination)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    source.rename(destination)
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
     done = []
     try:
         for source, destination in moves:
-            source.rename(destination)
+            _rename(source, destination)
             done.append((source, destination))
     except BaseException:
         for source, destination in reversed(done):
-            destination.rename(source)
+            _rename(destination, source)
         raise
 
 
@@ -103,13 +128,16 @@ def _flush(folder: Path) -> None:
 
 def _sweep(home: Path) -> None:
     """Removes what killed runs left, unless it may be the only copy of an earlier output."""
-    if os.name != "posix":
-        return
     for scratch in home.glob(f"{_PARTIAL}*"):
-        try:
-            os.kill(int(scratch.name.removeprefix(_PARTIAL).partition("-")[0]), 0)
-        except ProcessLookupError:
-            if not (scratch / "old").exists():
-                shutil.rmtree(scratch, ignore_errors=True)
-        except (PermissionError, ValueError, OverflowError):
-            continue
+        if _is_abandoned(scratch) and not _holds_earlier_output(scratch):
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    try:
+        if os.name != "posix":  # where signal 0 would interrupt the process, not look for it
+            return time.time() - scratch.stat().st_mtime > _ABANDONED_S
+        os.kill(int(scratch.name.removeprefix(_PARTIAL).partition("-")[0]), 0)
+    except (OSError, ValueError, OverflowError) as error:
+        return isinstance(error, ProcessLookupError)
+    return False

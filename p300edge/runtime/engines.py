@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -94,6 +95,9 @@ def tflite_interpreter(bundle: Bundle, modules: tuple[str, ...] = TFLITE_MODULES
 @contextmanager
 def _muted() -> Iterator[None]:
     """Discards what C code writes to standard error."""
+    if sys.__stderr__ is None:  # as under pythonw.exe
+        yield
+        return
     saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(null, 2)

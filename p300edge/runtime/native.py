@@ -8,6 +8,7 @@ import os
 import platform
 import shutil
 import sys
+import sysconfig
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -31,6 +32,8 @@ class NoLibraryError(P300EdgeError):
 def this_machine() -> tuple[str, str]:
     """The system and the processor, as this Python sees it: a 64-bit Pi may run a 32-bit one."""
     processor = platform.machine().lower()
+    if sys.platform == "win32":  # on Arm, it may be an x86 Python under emulation
+        processor = {"win-arm64": "arm64"}.get(sysconfig.get_platform(), "amd64")
     is_64_bit = sys.maxsize > 2**32
     if processor.startswith(("arm", "aarch64")):
         processor = "aarch64" if is_64_bit else "arm"
@@ -94,7 +97,7 @@ def _has_neon() -> bool:
 
 def _load(bundle: Bundle, name: str) -> ctypes.CDLL:
     try:
-        return _load_copy(bundle.file(name).read_bytes(), Path(name).suffix)
+        return load_library(bundle.file(name).read_bytes(), Path(name).suffix)
     except OSError as error:
         raise NoLibraryError(
             f"cannot load {bundle.path / name} ({error}); use the numpy engine"
@@ -102,10 +105,10 @@ def _load(bundle: Bundle, name: str) -> ctypes.CDLL:
 
 
 @cache
-def _load_copy(code: bytes, suffix: str) -> ctypes.CDLL:
-    """Loads under a name of its own, for the loader never reads the same name twice.
+def load_library(code: bytes, suffix: str) -> ctypes.CDLL:
+    """Loads a shared library's bytes under a new name, for the loader reads no name twice.
 
-    The bundle's file also stays free to be replaced.
+    The file that they came from also stays free to be replaced.
     """
     if hasattr(os, "memfd_create") and Path("/proc/self/fd").is_dir():
         descriptor = os.memfd_create("p300edge")  # stays open, so that its number is not used again
@@ -115,4 +118,7 @@ def _load_copy(code: bytes, suffix: str) -> ctypes.CDLL:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         path = Path(folder, "model" + suffix)
     path.write_bytes(code)
-    return ctypes.CDLL(str(path))
+    library = ctypes.CDLL(str(path))
+    if sys.platform == "win32":  # which deletes no loaded file; this runs before the removal
+        atexit.register(ctypes.windll.kernel32.FreeLibrary, ctypes.c_void_p(library._handle))
+    return library

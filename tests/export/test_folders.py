@@ -1,6 +1,7 @@
 import errno
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -76,6 +77,45 @@ def test_a_full_disk_leaves_the_earlier_output(tmp_path, monkeypatch):
     with pytest.raises(P300EdgeError, match="No space left on device; nothing there was changed"):
         write(tmp_path / "out", "new")
     assert contents(tmp_path) == {"out/a": "old", "out/sub/b": "old"}
+
+
+def refusing_renames(monkeypatch, refuses):
+    """As Windows does while a program has a file of the folder open."""
+    rename = Path.rename
+
+    def refuse(source, destination):
+        if refuses(source):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(source, destination)
+
+    monkeypatch.setattr(Path, "rename", refuse)
+    monkeypatch.setattr(folders, "_exchange", lambda a, b: False)
+    monkeypatch.setattr(folders, "_PAUSES_S", (0, 0))
+
+
+def test_a_folder_that_is_open_for_a_moment_is_replaced(tmp_path, monkeypatch):
+    write(tmp_path / "out", "old")
+    refusals = iter([True, True, False, True])
+    refusing_renames(monkeypatch, lambda source: next(refusals, False))
+    monkeypatch.delattr(Path, "is_mount")  # which raises on Windows, before Python 3.12
+    write(tmp_path / "out", "new")
+    assert contents(tmp_path) == {"out/a": "new", "out/sub/b": "new"}
+
+
+def test_a_folder_that_stays_open_is_kept(tmp_path, monkeypatch):
+    write(tmp_path / "out", "old")
+    refusing_renames(monkeypatch, lambda source: source.name == "new")
+    with pytest.raises(P300EdgeError, match="close any program that has it open"):
+        write(tmp_path / "out", "new")
+    assert contents(tmp_path) == {"out/a": "old", "out/sub/b": "old"}
+
+
+def test_an_earlier_output_that_cannot_be_moved_back_is_not_deleted(tmp_path, monkeypatch):
+    write(tmp_path / "out", "old")
+    refusing_renames(monkeypatch, lambda source: source.name != "out")
+    with pytest.raises(P300EdgeError, match="its earlier files are now in"):
+        write(tmp_path / "out", "new")
+    assert [path.read_text() for path in tmp_path.glob("*/old/a")] == ["old"]
 
 
 KILLED = """

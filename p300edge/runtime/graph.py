@@ -64,6 +64,7 @@ class Network:
 
     @property
     def macs(self) -> int:
+        """Multiply-accumulates for one epoch."""
         return sum(self.node_macs)
 
     def readers(self, tensor: int) -> list[int]:

@@ -14,7 +14,22 @@ _INT8 = np.dtype(np.int8)
 
 
 class Model:
-    """A detector for epochs that the front end has already filtered, scaled and cut."""
+    """A bundle's network alone, for epochs that its front end has already filtered, scaled and cut.
+
+    To go from the raw signal, use `Detector`. A bundle from `export_trained` takes epochs in its
+    module's own units, unless that export noted otherwise.
+
+    Args:
+        bundle: An open bundle.
+        engine: "numpy" and "c" give the device's logits exactly, as does "tflm" (TFLite Micro).
+            "tflite" and "onnx" round in their own ways. "float" runs the model before quantization.
+
+    Attributes:
+        input_shape: Of one epoch: (channels, samples).
+
+    Raises:
+        P300EdgeError: If the engine is unknown, is not installed, or cannot run this bundle.
+    """
 
     def __init__(self, bundle: Bundle, engine: str = "numpy") -> None:
         self._bundle = bundle
@@ -25,19 +40,45 @@ class Model:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], engine: str = "numpy") -> Model:
-        """Opens a bundle with the engine numpy, c, onnx, tflite, tflm or float.
+        """Open a bundle's model.
 
-        The `c` engine runs a library from the bundle, so use it only on bundles that you trust.
+        Args:
+            path: The bundle's folder.
+            engine: As for `Model`. "c" runs a library from the bundle, so use it only on bundles
+                that you trust.
+
+        Raises:
+            P300EdgeError: If the bundle is missing or damaged, or the engine cannot run it.
         """
         return cls(Bundle.open(path), engine)
 
     def quantize(self, epochs: np.ndarray) -> np.ndarray:
-        """Float epochs (n, channels, samples), as the front end leaves them -> int8."""
+        """Round epochs to the network's input.
+
+        Args:
+            epochs: Floats (n, channels, samples), as the front end leaves them.
+
+        Returns:
+            int8 (n, channels, samples).
+
+        Raises:
+            P300EdgeError: If they have another shape, or are not finite.
+        """
         steps = self._floats(epochs) / np.float32(self._bundle.front_end.scale)
         return np.clip(np.rint(steps), -128, 127).astype(np.int8)
 
     def run(self, epochs: np.ndarray) -> np.ndarray:
-        """int8 (n, channels, samples) -> int8 logits (n,); real logits from the float engine."""
+        """Run the network.
+
+        Args:
+            epochs: int8 (n, channels, samples), as `quantize` gives them.
+
+        Returns:
+            int8 logits (n,), higher for a target; from the float engine, float32 logits.
+
+        Raises:
+            P300EdgeError: If the epochs have another shape or type.
+        """
         # The checks are ordered for speed: a small model takes less time than they do.
         if type(epochs) is not np.ndarray or epochs.shape != self._one_epoch:
             epochs = self._shaped(epochs)
@@ -48,7 +89,17 @@ class Model:
         return self._engine(epochs)
 
     def predict(self, epochs: np.ndarray) -> np.ndarray:
-        """Float epochs, as the front end leaves them -> the probability of a target (n,)."""
+        """Quantize, run and calibrate.
+
+        Args:
+            epochs: Floats (n, channels, samples), as the front end leaves them.
+
+        Returns:
+            The probability that each flash was a target, (n,).
+
+        Raises:
+            P300EdgeError: If the epochs have another shape, or are not finite.
+        """
         if self._is_float:
             return self._bundle.calibration.probability(self._engine(self._floats(epochs)))
         logits = self.run(self.quantize(epochs)) * self._bundle.int8_graph().scales[-1]

@@ -40,10 +40,12 @@ class Conv:
 
     @property
     def outputs(self) -> int:
+        """Channels that it writes."""
         return int(self.weight.shape[0])
 
     @property
     def taps(self) -> int:
+        """The kernel's length, without the gaps of a dilation."""
         return int(self.weight.shape[2])
 
     @property
@@ -56,6 +58,7 @@ class Conv:
         return not self.depthwise and self.taps == x.samples == self.span and self.pad == (0, 0)
 
     def shape(self, x: Shape) -> Shape:
+        """Of its output. Raises ValueError if the weights do not fit the input."""
         inputs = self.weight.shape[1]
         fits = inputs == 1 and self.outputs % x.channels == 0
         if not (fits if self.depthwise else inputs == x.channels):
@@ -81,6 +84,7 @@ class Activation:
     function: Literal["tanh", "elu", "relu", "relu6", "leaky_relu"]
 
     def shape(self, x: Shape) -> Shape:
+        """Of its output, which is its input's."""
         return x
 
 
@@ -100,6 +104,7 @@ class Pool:
     stride: int
 
     def shape(self, x: Shape) -> Shape:
+        """Of its output. A last window that is not whole is dropped."""
         return Shape(x.channels, _positions(x.samples, self.size, self.stride))
 
 
@@ -116,6 +121,7 @@ class Add:
     """The sum of two tensors of one shape."""
 
     def shape(self, a: Shape, b: Shape) -> Shape:
+        """Of its output. Raises ValueError if the inputs differ."""
         if a != b:
             raise ValueError(f"cannot add {tuple(a)} to {tuple(b)}")
         return a
@@ -126,6 +132,7 @@ class Concat:
     """Joins its inputs' channels, in order."""
 
     def shape(self, *parts: Shape) -> Shape:
+        """Of its output. Raises ValueError if the inputs differ in length."""
         if len({part.samples for part in parts}) != 1:
             raise ValueError("cannot concatenate tensors of different lengths")
         return Shape(sum(part.channels for part in parts), parts[0].samples)
@@ -139,6 +146,7 @@ class Crop:
     stop: int
 
     def shape(self, x: Shape) -> Shape:
+        """Of its output. Raises ValueError if the input lacks those steps."""
         if not 0 <= self.start < self.stop <= x.samples:
             raise ValueError(f"cannot keep steps {self.start}:{self.stop} of {x.samples}")
         return Shape(x.channels, self.stop - self.start)

@@ -27,6 +27,7 @@ class ReferenceEngine:
         self._batch = max(1, 8 * _WINDOW_VALUES // max(graph.macs, _WINDOW_VALUES // 64))
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """The logits, computed a few epochs at a time to bound the memory."""
         logits = np.empty(len(epochs), np.int8)
         for start in range(0, len(epochs), self._batch):
             part = slice(start, start + self._batch)

@@ -42,6 +42,7 @@ class DefaultRecipe:
     initialise: Callable[[nn.Module], None] | None = None
 
     def capped(self, max_steps: int | None) -> DefaultRecipe:
+        """With at most this many steps, if there is a limit."""
         return replace(self, steps=min(self.steps, max_steps or self.steps))
 
 
@@ -69,6 +70,7 @@ class Architecture:
 
 
 def samples_in(seconds: float, rate_hz: float, least: int = 1) -> int:
+    """A duration as the nearest count of samples, but no fewer than `least`."""
     return max(least, round(seconds * rate_hz))
 
 

@@ -9,6 +9,8 @@ from p300edge.train.models.sepconv1d import SEPCONV1D, SepConv1D
 
 
 class BCNN(SepConv1D):
+    """A `SepConv1D` behind a batch norm of the electrodes."""
+
     def __init__(
         self, channels: int, samples: int, filters: int = 1, kernel: int = 16, stride: int = 8
     ) -> None:
@@ -16,6 +18,7 @@ class BCNN(SepConv1D):
         self.norm = nn.BatchNorm1d(channels)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return super().forward(self.norm(x))
 
 

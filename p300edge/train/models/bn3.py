@@ -14,6 +14,7 @@ from p300edge.train.models.sepconv1d import SEPCONV1D
 def bn3(
     channels: int, samples: int, filters: int = 16, kernel: int = 20, hidden: int = 128
 ) -> nn.Sequential:
+    """A spatial and a strided temporal convolution between batch norms, and two hidden layers."""
     steps = math.ceil(samples / kernel)
     return nn.Sequential(
         OrderedDict(

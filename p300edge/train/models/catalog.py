@@ -46,6 +46,7 @@ ARCHITECTURES = {
 
 
 def find_architecture(name: str) -> Architecture:
+    """The network of this name, or an error that lists the names."""
     if name not in ARCHITECTURES:
         raise P300EdgeError(f"unknown model {name!r}; choose from {', '.join(ARCHITECTURES)}")
     return ARCHITECTURES[name]

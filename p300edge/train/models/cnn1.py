@@ -18,11 +18,16 @@ from p300edge.train.models.sepconv1d import SEPCONV1D
 
 
 class ScaledTanh(nn.Module):
+    """LeCun's tanh, which maps 1 to 1."""
+
     def forward(self, x: Tensor) -> Tensor:
+        """Of each element."""
         return 1.7159 * torch.tanh(x * (2 / 3))
 
 
 class CNN1(nn.Module):
+    """Spatial filters, temporal filters and a hidden layer of sigmoids."""
+
     def __init__(
         self,
         channels: int,
@@ -42,6 +47,7 @@ class CNN1(nn.Module):
         self.dense = nn.Linear(hidden, 2)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> class scores (batch, 2)."""
         x = self.scaled_tanh(self.spatial(x))
         x = self.scaled_tanh(self.temporal(self.pad(x)))
         return self.dense(self.sigmoid(self.hidden(x.flatten(1))))

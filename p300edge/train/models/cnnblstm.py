@@ -10,6 +10,8 @@ from p300edge.train.models.eeginception import EEGINCEPTION
 
 
 class CNNBLSTM(nn.Module):
+    """A strided convolution, and two bidirectional LSTMs over its steps."""
+
     def __init__(
         self, channels: int, samples: int, filters: int = 32, stride: int = 4, hidden: int = 8
     ) -> None:
@@ -23,6 +25,7 @@ class CNNBLSTM(nn.Module):
         self.dense = nn.Linear(2 * hidden, 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         steps = self.drop(self.elu(self.norm(self.spatial(x)))).permute(2, 0, 1)
         last = self.lstm2(self.lstm1(steps)[0])[1][0]  # each direction's final state
         return self.dense(torch.cat([last[0], last[1]], dim=1))

@@ -27,6 +27,7 @@ def cnnr(
     stride: int = 2,
     hidden: int = 2048,
 ) -> nn.Sequential:
+    """A spatial and two temporal convolutions with max pooling, and two wide hidden layers."""
     return nn.Sequential(
         OrderedDict(
             spatial=nn.Conv1d(channels, filters, 1),

@@ -19,6 +19,8 @@ def _steps(samples: int, kernel: int, pool: int) -> int:
 
 
 class DeepConvNet(nn.Module):
+    """Temporal and spatial filters, then three blocks that each double the maps."""
+
     def __init__(
         self, channels: int, samples: int, filters: int = 25, kernel: int = 5, pool: int = 2
     ) -> None:
@@ -34,6 +36,7 @@ class DeepConvNet(nn.Module):
         self.dense = nn.Linear(8 * filters * _steps(samples, kernel, pool), 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return self.dense(self.blocks(self.temporal(x.unsqueeze(1))).flatten(1))
 
 

@@ -30,6 +30,8 @@ def _spatial(maps: int, channels: int) -> nn.Sequential:
 
 
 class EEGInception(nn.Module):
+    """Two modules that filter at three time scales side by side, and two plain convolutions."""
+
     def __init__(
         self,
         channels: int,
@@ -60,6 +62,7 @@ class EEGInception(nn.Module):
         self.dense = nn.Linear(maps8 * (samples // pool // pool2**3), 2)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> class scores (batch, 2)."""
         x = x.unsqueeze(1)
         x = self.pool1(torch.cat([branch(x) for branch in self.module1], dim=1))
         x = torch.cat([branch(x) for branch in self.module2], dim=1)

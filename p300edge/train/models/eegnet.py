@@ -45,6 +45,8 @@ def eegnet_blocks(
 
 
 class EEGNet(nn.Module):
+    """Temporal filters with two spatial filters each, a separable convolution, a dense layer."""
+
     def __init__(
         self,
         channels: int,
@@ -60,10 +62,12 @@ class EEGNet(nn.Module):
         self.dense = nn.Linear(2 * filters * (samples // pool // pool2), 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return self.dense(self.blocks(x.unsqueeze(1)).flatten(1))
 
 
 def eegnet_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    """Kernels and pools of fixed durations, at this rate."""
     pool = samples_in(0.031, rate_hz)
     return {
         "kernel": samples_in(0.1875, rate_hz, 3),

@@ -23,12 +23,15 @@ class TCNBlock(nn.Module):
         self.drop = nn.Dropout(0.2)
 
     def forward(self, x: Tensor) -> Tensor:
+        """(batch, inputs, steps) -> (batch, outputs, steps)."""
         y = self.drop(self.elu(self.norm1(self.conv1(self.pad(x)))))
         y = self.drop(self.elu(self.norm2(self.conv2(self.pad(y)))))
         return self.elu(y + self.skip(x))
 
 
 class EEGTCNet(nn.Module):
+    """EEGNet's blocks and then two `TCNBlock`s, of which the last step is classified."""
+
     def __init__(
         self,
         channels: int,
@@ -48,11 +51,13 @@ class EEGTCNet(nn.Module):
         self.dense = nn.Linear(tcn_filters, 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         features = self.blocks(x.unsqueeze(1)).squeeze(2)
         return self.dense(self.tcn2(self.tcn1(features))[:, :, -1])
 
 
 def eegtcnet_sizes(rate_hz: float, samples: int) -> dict[str, int]:
+    """EEGNet's, with a longer last pool."""
     sizes = eegnet_sizes(rate_hz, samples)
     return sizes | {"pool2": _last_pool(samples // sizes["pool"], rate_hz / sizes["pool"])}
 

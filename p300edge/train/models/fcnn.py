@@ -9,12 +9,15 @@ from p300edge.train.models.sepconv1d import SEPCONV1D
 
 
 class FCNN(nn.Module):
+    """One hidden layer of a few tanh units, on the whole epoch."""
+
     def __init__(self, channels: int, samples: int, filters: int = 2) -> None:
         super().__init__()
         self.hidden = nn.Linear(channels * samples, filters)
         self.dense = nn.Linear(filters, 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return self.dense(self.hidden(x.flatten(1)).tanh())
 
 

@@ -12,6 +12,7 @@ from p300edge.train.models.architecture import Architecture, DefaultRecipe, Pape
 def gtncnn(
     channels: int, samples: int, filters: int = 6, kernel: int = 3, pool: int = 8, hidden: int = 100
 ) -> nn.Sequential:
+    """One convolution with average pooling, and one hidden layer."""
     return nn.Sequential(
         OrderedDict(
             conv=nn.Conv1d(channels, filters, kernel),

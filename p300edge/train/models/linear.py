@@ -8,11 +8,14 @@ from p300edge.train.models.architecture import Architecture, PaperRecipe
 
 
 class Linear(nn.Module):
+    """A weight for each sample of each channel."""
+
     def __init__(self, channels: int, samples: int) -> None:
         super().__init__()
         self.dense = nn.Linear(channels * samples, 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return self.dense(x.flatten(1))
 
 

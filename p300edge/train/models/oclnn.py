@@ -26,6 +26,7 @@ class OCLNN(nn.Module):
         self.dense = nn.Linear(filters * steps, 2)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> class scores (batch, 2)."""
         return self.dense(self.drop(self.relu(self.conv(self.pad(x)))).flatten(1))
 
 

@@ -8,6 +8,8 @@ from p300edge.train.models.architecture import Architecture, DefaultRecipe, Pape
 
 
 class SepConv1D(nn.Module):
+    """A strided filter for each electrode, `filters` mixtures of them, tanh and a dense layer."""
+
     def __init__(
         self, channels: int, samples: int, filters: int = 4, kernel: int = 16, stride: int = 8
     ) -> None:
@@ -21,6 +23,7 @@ class SepConv1D(nn.Module):
         self.dense = nn.Linear(filters * steps, 1)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> logits (batch, 1)."""
         return self.dense(self.pointwise(self.depthwise(x)).tanh().flatten(1))
 
 

@@ -11,6 +11,8 @@ from p300edge.train.models.sepconv1d import SEPCONV1D
 
 
 class ShallowConvNet(nn.Module):
+    """The log power of temporal and spatial filters, in windows, and a dense layer."""
+
     def __init__(
         self,
         channels: int,
@@ -29,6 +31,7 @@ class ShallowConvNet(nn.Module):
         self.dense = nn.Linear(filters * ((samples - kernel + 1 - pool) // stride + 1), 2)
 
     def forward(self, x: Tensor) -> Tensor:
+        """Epochs (batch, channels, samples) -> class scores (batch, 2)."""
         x = self.norm(self.spatial(self.temporal(x.unsqueeze(1))))
         log_power = self.pool(x.square()).clamp(1e-7, 1e4).log()
         return self.dense(self.drop(log_power).flatten(1))

@@ -11,9 +11,8 @@ from p300edge.export.bundle import write_manifest
 from p300edge.export.c import write_sources
 from p300edge.firmware_bridge.channel import Channel
 from p300edge.firmware_bridge.link import Link
-from p300edge.runtime.flags import epoch_flags
 from p300edge.runtime.reference import ReferenceEngine
-from p300edge.train.frontend.filtering import cut_epochs, filter_signal
+from p300edge.train.frontend.filtering import watch_signal
 from tests.c_programs import CALIBRATION, front_end_for
 from tests.random_graphs import GraphBuilder
 
@@ -55,9 +54,9 @@ def troubled_signal(channels, seed=0):
 def offline(bundle, signal_uv, onsets, gaps=()):
     """The logits and flags that `score` gives."""
     front_end = bundle.front_end
-    levels = filter_signal(front_end, signal_uv)
-    logits = ReferenceEngine(bundle.graph)(cut_epochs(front_end, levels, onsets, front_end.to_int8))
-    flags = epoch_flags(front_end, signal_uv, levels, onsets, np.array(gaps, np.int64))
+    watched, onsets = watch_signal(front_end, signal_uv, np.array(gaps, np.int64)), np.array(onsets)
+    logits = ReferenceEngine(bundle.graph)(watched.epochs(onsets, front_end.to_int8))
+    flags = watched.flags(onsets)
     return logits.tolist(), flags.tolist()
 
 

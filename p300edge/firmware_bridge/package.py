@@ -14,6 +14,7 @@ from p300edge.firmware_bridge.cores import find_core
 from p300edge.firmware_bridge.headset_settings import headset_obstacle, headset_values
 from p300edge.runtime.bundle import C_FOLDER, Bundle
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.speller import REASONS
 
 BOARD_FOLDER = "extras/mps2-an386"
 HEADSET_FOLDER = "extras/rp2040"
@@ -48,6 +49,7 @@ def write_library(bundle: Bundle, folder: Path) -> None:
     values = protocol.c_values() | (headset_values(bundle) if has_headset else {})
     values |= {
         "VERSION": __version__,
+        "REASONS": "\n".join(f'        "{reason and ": "}{reason}",' for reason in REASONS),
         "PREFIX": bundle.prefix.upper(),
         "MODEL_SOURCES": "\n    ".join(f"p300{name}" for name in model_sources),
     }

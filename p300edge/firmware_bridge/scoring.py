@@ -13,7 +13,7 @@ from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.evidence import MILLION
 from p300edge.runtime.flags import flag_text
 from p300edge.runtime.progress import Progress, silent
-from p300edge.runtime.speller import Decision, Speller
+from p300edge.runtime.speller import REASONS, Decision, Speller
 
 _MAX_ROWS = 255  # of one request
 _PUSH_FIELDS = 6
@@ -175,7 +175,8 @@ def _start_speller(link: Link, speller: Speller) -> None:
 def _decision(speller: Speller, event: DecisionEvent) -> Decision:
     best = speller.layout[event.best][0]
     probability = event.probability_ppm / MILLION
-    return Decision(best if event.chosen else None, best, probability, event.flashes)
+    symbol = best if event.chosen else None
+    return Decision(symbol, best, probability, event.flashes, REASONS[event.reason])
 
 
 def _misplaced(link: Link) -> P300EdgeError:

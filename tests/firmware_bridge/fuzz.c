@@ -118,13 +118,19 @@ static void send(uint32_t odds)
     }
 }
 
+static size_t size_of(const p300_weights *blob)
+{
+    return blob->version == 1 ? P300_WEIGHTS_BYTES_V1 : sizeof *blob;
+}
+
 static void mutate(p300_weights *blob)
 {
+    if (!below(3)) blob->version = 1, blob->bytes = P300_WEIGHTS_BYTES_V1;
     for (int n = below(2) ? 1 : 1 + below(20); n--;) {
         const uint32_t at = below(below(2) ? sizeof *blob / 4 : 40 < sizeof *blob / 4 ? 40 : 8);
         p300_put((uint8_t *)blob + 4 * at, 4, edgy());
     }
-    if (below(8)) blob->crc = p300_frame_crc(0, (uint8_t *)blob + 20, sizeof *blob - 20);
+    if (below(8)) blob->crc = p300_frame_crc(0, (uint8_t *)blob + 20, size_of(blob) - 20);
 }
 
 /* Whatever the loader accepts must run without undefined behaviour. Returns its self-test. */
@@ -149,7 +155,7 @@ static void fuzz_loader(void)
     for (int n = 0; n < 8; n++) {
         p300_weights blob = in_force;
         mutate(&blob);
-        try_blob(&blob, below(4) ? sizeof blob : below(sizeof blob + 9));
+        try_blob(&blob, below(4) ? size_of(&blob) : below(sizeof blob + 9));
     }
 }
 
@@ -157,10 +163,10 @@ static void fuzz_upload(void)
 {
     offered = p300_builtin_weights;
     mutate(&offered);
-    const uint32_t expected = try_blob(&offered, sizeof offered);
-    for (size_t at = 0; at < sizeof offered;) {
+    const uint32_t expected = try_blob(&offered, size_of(&offered));
+    for (size_t at = 0, size = size_of(&offered); at < size;) {
         begin(UPLOAD), put(4, at);
-        for (int n = below(257); n-- && at < sizeof offered;) put(1, ((uint8_t *)&offered)[at++]);
+        for (int n = below(257); n-- && at < size;) put(1, ((uint8_t *)&offered)[at++]);
         send(30);
     }
     committing = 1;
@@ -322,8 +328,8 @@ int main(int argc, char **argv)
             if (below(20) == 0) start_headset();
         }
         /* Only a commit changes the weights, and only to those that were sent. */
-        if (memcmp(bridge->store.weights, &in_force, sizeof in_force)) {
-            assert(committing && !memcmp(bridge->store.weights, &offered, sizeof offered));
+        if (memcmp(bridge->store.weights, &in_force, size_of(&in_force))) {
+            assert(committing && !memcmp(bridge->store.weights, &offered, size_of(&offered)));
             assert(p300_check(&offered, sizeof offered) == P300_OK);
             in_force = offered;
             uploads++;

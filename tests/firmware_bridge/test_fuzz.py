@@ -3,14 +3,15 @@ from pathlib import Path
 
 from p300edge.firmware_bridge.package import write_library
 from p300edge.firmware_bridge.protocol import Status
-from tests.boards import SANITIZERS, small_bundle
+from tests.boards import SANITIZERS
 from tests.c_programs import run
+from tests.faults import safeguarded_bundle
 
 ROUNDS = os.environ.get("P300EDGE_FUZZ_ROUNDS", "8000")
 
 
 def test_the_parsers_and_the_loader_survive_fuzzing_under_sanitizers(tmp_path, system_tool):
-    write_library(small_bundle(tmp_path / "bundle", 4, 12, decimation=2), tmp_path)
+    write_library(safeguarded_bundle(tmp_path / "bundle", decimation=1), tmp_path)
     sources = [*tmp_path.glob("src/*.c"), Path(__file__).with_name("fuzz.c")]
     fuzz = tmp_path / "fuzz"
     flags = [*SANITIZERS, "-fsanitize=bounds-strict", "-I", tmp_path / "src"]

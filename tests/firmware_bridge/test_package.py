@@ -62,6 +62,14 @@ def test_the_speller_sketch_ends_an_unsure_selection_on_its_pause(build_sketch):
     assert run(build_sketch("Speller", *flags)) == b"?"
 
 
+@pytest.mark.parametrize(
+    ("flag", "trouble"), [("-DSAMPLE_US=2000", b"wrong rate"), ("-DNOISE=1000", b"wrong scale")]
+)
+def test_the_speller_sketch_says_why_it_gives_no_symbol(build_sketch, flag, trouble):
+    output = run(build_sketch("Speller", flag))
+    assert trouble in output and output.endswith(b"?")
+
+
 def test_the_speller_sketch_names_a_pin_that_has_no_interrupt(build_sketch):
     sketch = build_sketch("Speller", "-DARDUINO_ARCH_SAMD", f"-DWITH_INTERRUPT={1 << 6}")
     assert run(sketch).startswith(b"pin 7 has no interrupt")

@@ -13,6 +13,7 @@ from p300edge.firmware_bridge.protocol import (
     Command,
     DecisionEvent,
     FlashEvent,
+    HealthEvent,
     MarkerEvent,
     SampleEvent,
 )
@@ -20,7 +21,7 @@ from p300edge.firmware_bridge.scoring import score_signal
 from p300edge.live.events import Mark, Notice, Samples
 from p300edge.live.reference_headset import Headset
 from p300edge.pipeline import from_array, score_recordings, simulate_speller
-from p300edge.runtime import Bundle
+from p300edge.runtime import Bundle, Detector
 from p300edge.runtime.flags import flag_bits
 from tests.boards import link_to, offline, small_bundle, troubled_signal
 from tests.headsets.ads1299 import microvolts
@@ -51,9 +52,11 @@ def wide_uf2(wide, tmp_path_factory, system_tool):
 @pytest.fixture(scope="module")
 def selection():
     """A wearer with a large response spells K: the ADC's codes, and each flash's code by onset."""
-    run = simulate_speller(2, text="K", repetitions=4, p300_uv=14)
-    flashes = dict(zip(run.flashes.onset.tolist(), run.flashes.code.tolist(), strict=True))
-    return np.rint(run.signal_uv / microvolts(1)).astype(int), flashes
+    run = simulate_speller(2, text="K", repetitions=3, p300_uv=16)
+    start, stop = run.flashes.onset[0] - 250, run.flashes.onset[-1] + 250
+    onsets = run.flashes.onset - start
+    flashes = dict(zip(onsets.tolist(), run.flashes.code.tolist(), strict=True))
+    return np.rint(run.signal_uv[start:stop] / microvolts(1)).astype(int), flashes
 
 
 def play(pico, codes, flashes=(), missed=(), lead_off=lambda frame: 0):
@@ -99,7 +102,7 @@ def test_its_logits_are_those_of_score_and_it_spells(speller_uf2, bundle, select
     (scores,) = score_recordings(
         bundle, from_array(microvolts(codes), 250, list(flashes), channels=channels)
     )
-    assert len(set(scores.logit.tolist())) > 20
+    assert len(set(scores.logit.tolist())) > 15
     assert [(f.onset, f.code, f.logit, f.flags) for f in heard(FlashEvent)] == [
         (*flash, logit, flag_bits(flag))
         for flash, logit, flag in zip(flashes.items(), scores.logit, scores.flag, strict=True)
@@ -108,15 +111,35 @@ def test_its_logits_are_those_of_score_and_it_spells(speller_uf2, bundle, select
     assert (decision.chosen, opened.layout[decision.best][0]) == (True, "K")
 
 
-def test_with_no_host_it_writes_the_symbol_as_text(speller_uf2, selection):
-    play(pico := Pico(speller_uf2), *selection)
-    assert text(pico, len(selection[0])) == ["# started the ADS1299", "K"]
+def test_with_no_host_it_writes_the_symbol_and_a_bad_electrode_as_text(speller_uf2, selection):
+    play(pico := Pico(speller_uf2), *selection, lead_off=lambda n: (20 <= n < 100) << 4)
+    lines = ["# started the ADS1299", "# Pz is loose", "# Pz is good again", "K"]
+    assert text(pico, len(selection[0])) == lines
+
+
+def test_lead_off_gives_the_flashes_of_a_detector_that_is_told_of_it(
+    speller_uf2, bundle, selection
+):
+    codes, flashes = selection[0][:700], dict.fromkeys(range(40, 460, 60), 1)
+    play(pico := Pico(speller_uf2), codes, flashes, lead_off=lambda n: (250 <= n < 400) << 2)
+    heard = listen(pico, len(codes))
+
+    detector, expected = Detector(Bundle.open(bundle)), []
+    for onset in flashes:
+        detector.mark(onset)
+    for rows, off in zip(np.split(microvolts(codes), [250, 400]), ([], ["Cz"], []), strict=True):
+        detector.lead_off(off)
+        expected += detector.push(rows)
+    assert [(f.logit, f.flags) for f in heard(FlashEvent)] == [
+        (flash.logit, flag_bits(flash.flag)) for flash in expected
+    ]
+    assert heard(HealthEvent)[0] == (0, (0, 0, flag_bits("loose"), 0, 0, 0, 0, 0))
 
 
 def test_an_unsure_selection_ends_on_its_pause(speller_uf2, selection):
     play(pico := Pico(speller_uf2), selection[0], {50: 1, 94: 2})
     assert text(pico, 94 + 400) == ["# started the ADS1299"]
-    assert text(pico, 94 + 600) == ["?"]
+    assert text(pico, 94 + 600) == ["?", "# no decision: idle"]
 
 
 def test_it_says_when_the_chip_is_missing_and_starts_one_that_has_stopped(speller_uf2):

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from p300edge.firmware_bridge.connect import connect, upload_weights
+from p300edge.firmware_bridge.emulated_board import EmulatedBoard
 from p300edge.firmware_bridge.scoring import score_signal, spell_signal
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.layouts import item_layout, matrix_layout
 from p300edge.runtime.speller import Speller
 from tests.boards import Tampered, link_to, offline, qemu_board, small_bundle, troubled_signal
+from tests.faults import healthy, ordeal, safeguarded_bundle, with_fault
 
 SIGNAL_UV, GAPS = troubled_signal(4)
 ONSETS = np.arange(0, 1500, 31)
@@ -107,9 +109,63 @@ def test_the_firmware_spells_as_python_does(board, wearers, options):
         replace(decision, probability=pytest.approx(decision.probability, abs=1e-6))
         for decision in filter(None, expected)
     ]
+    assert [d.reason for d in decisions] == [d.reason for d in filter(None, expected)]
 
 
 def test_a_layout_too_large_for_the_firmware_is_refused(board, wearers):
     speller = Speller(item_layout([str(n) for n in range(129)]))
     with pytest.raises(P300EdgeError, match=r"no room.*p300_bridge.h"):
         spell_signal(link_to(board, wearers[0]), speller, SIGNAL_UV, ONSETS, ONSETS)
+
+
+@pytest.fixture(scope="module")
+def safeguarded_board(tmp_path_factory):
+    return EmulatedBoard.of(safeguarded_bundle(tmp_path_factory.mktemp("built_in")), "cortex-m4")
+
+
+@pytest.mark.parametrize("delay_samples", [-60, 60])
+@pytest.mark.parametrize("version", [1, 2])
+def test_either_format_is_uploaded_and_its_delay_applied(
+    safeguarded_board, tmp_path, version, delay_samples
+):
+    older = {"stand_ins": None, "artefact_weights": None} if version == 1 else {}
+    bundle = safeguarded_bundle(tmp_path, delay_samples=delay_samples, **older)
+    link_to(safeguarded_board, bundle).upload()
+    safeguarded_board.reset()
+    signal_uv, onsets = ordeal(4)[:2500], np.arange(0, 2500, 23)
+    expected = offline(bundle, signal_uv, onsets, GAPS)
+    assert scored(link_to(safeguarded_board, bundle), signal_uv, onsets) == expected
+
+
+def test_the_firmware_weighs_doubtful_flashes_and_explains_as_python_does(tmp_path):
+    bundle, signal_uv = safeguarded_bundle(tmp_path), ordeal(4)[8000:]
+    onsets = np.arange(0, len(signal_uv), 20)
+    codes, speller = np.arange(len(onsets)) % 3 + 1, Speller(item_layout("ABC"), repetitions=3)
+    with connect(bundle) as link:
+        decisions = spell_signal(link, speller, signal_uv, onsets, codes)
+        spell_signal(link, speller, with_fault(healthy(4), "dead", [2], 1, 3), [900], [1])
+        assert link.bad_electrodes == {"E3": "flat"}
+
+    detector = Detector(bundle)
+    for onset, code in zip(onsets, codes, strict=True):
+        detector.mark(onset, code)
+    expected = [*map(speller.add, detector.push(signal_uv) + detector.flush()), speller.finish()]
+    assert [(d.symbol, d.reason, d.probability) for d in decisions] == [
+        (d.symbol, d.reason, pytest.approx(d.probability, abs=1e-6)) for d in filter(None, expected)
+    ]
+    assert {"", "too few channels"} <= {decision.reason for decision in decisions}
+
+
+def test_firmware_for_format_1_says_how_to_get_weights_that_it_takes(tmp_path):
+    older = safeguarded_bundle(tmp_path / "1", stand_ins=None, artefact_weights=None)
+    with pytest.raises(P300EdgeError, match=r"only weights of format 1.*--from"):
+        link_to(EmulatedBoard.of(older, "cortex-m4"), safeguarded_bundle(tmp_path / "2"))
+
+
+@pytest.mark.parametrize(
+    ("argument", "value"), [("signal_uv", SIGNAL_UV.T), ("onsets", [0.5]), ("codes", [1, 2])]
+)
+def test_a_bad_argument_is_named(board, wearers, argument, value):
+    arguments = {"signal_uv": SIGNAL_UV, "onsets": [0], "codes": [1], argument: value}
+    with pytest.raises(P300EdgeError, match=f"^{argument} "):
+        spell_signal(link_to(board, wearers[0]), Speller(item_layout("AB")), **arguments)

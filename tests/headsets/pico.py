@@ -26,6 +26,7 @@ from tests.headsets.ads1299 import OWN_CLOCK_HZ, Ads1299
 # The wiring in docs/headset.md.
 TRIGGER, CLKSEL, DRDY, CLK, START, CS = 2, 15, 20, 21, 22, (17, 13, 12, 11)
 FLASH_BYTES = 2**21
+_SLOTS = slice(FLASH_BYTES - 2**15, FLASH_BYTES)
 _PLL_SYS, _CLOCK_OUT_DIVIDER, _CLOCK_FUNCTION = 0x40028, 0x4000_8004, 8
 
 
@@ -115,12 +116,12 @@ class Pico:
         return bytes(self.mcu.flash[:FLASH_BYTES])
 
     def watch_flash(self):
-        """A list with the flash as it is, and from now on as each erase or write leaves it."""
+        """A list with the flash as it is, and from now on as each change to a slot leaves it."""
         states = [self.flash]
 
         def look():
-            if (flash := self.flash) != states[-1]:
-                states.append(flash)
+            if bytes(self.mcu.flash[_SLOTS]) != states[-1][_SLOTS]:
+                states.append(self.flash)
 
         # A command takes effect as the flash is deselected.
         self.mcu.qspi[1].add_listener(lambda *_: self.at(0, look))

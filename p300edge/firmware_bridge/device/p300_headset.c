@@ -105,10 +105,15 @@ static void p300_send_decision(p300_headset *headset, const p300_decision *decis
     if (headset->listening) {
         uint8_t *at = p300_begin_event(headset, P300_SMALL_EVENT_BYTES);
         p300_end_event(headset, p300_put_decision(at, decision, 1));
-    } else {
-        p300_print(headset, decision->chosen ? headset->settings->symbols[decision->best] : "?");
-        p300_print(headset, "\r\n");
+        return;
     }
+    static const char *const reasons[] = {
+@REASONS@
+    };
+    const char *symbol = headset->settings->symbols[decision->best];
+    p300_print(headset, decision->chosen ? symbol : "?\r\n# no decision");
+    p300_print(headset, reasons[P300_REASON_OF(decision)]);
+    p300_print(headset, "\r\n");
 }
 
 /* The headset's own commands. */

@@ -11,6 +11,13 @@
 #define FLASHES (15 * 12)
 #endif
 
+#ifndef SAMPLE_US
+#define SAMPLE_US 4000
+#endif
+#ifndef NOISE
+#define NOISE 16384  // counts, from end to end
+#endif
+
 enum { INPUT, RISING, FALLING, A0 = 14 };
 
 struct Port {
@@ -51,9 +58,9 @@ static const uint32_t SystemCoreClock = 64000000;
 static void (*handlers[3])();  // by mode
 static unsigned long now;
 
-inline unsigned long micros() { return now += 250; }
+inline unsigned long micros() { static unsigned long calls; return now ? now * SAMPLE_US : 250 * ++calls; }
 inline void pinMode(int, int) {}
-inline int analogRead(int) { return rand() % 4096; }
+inline int analogRead(int) { return rand() % NOISE; }
 inline int digitalRead(int pin) { return (now / 20 % 12 + 1) >> (pin - 2) & 1; }
 inline int digitalPinToInterrupt(int pin) { return pin; }
 inline void attachInterrupt(int, void (*handler)(), int mode) { handlers[mode] = handler; }

@@ -31,6 +31,9 @@ static void onSample() {
   int32_t counts[P300_CHANNELS];
   readAmplifier(counts);
   p300_stream_push(&stream, counts);
+#ifdef P300_STREAM_API  // which a bundle of release 0.1 lacks
+  p300_stream_clock(&stream, micros(), 1000000);
+#endif
 }
 
 static void onFlash() {
@@ -78,6 +81,28 @@ void setup() {
   attachOrStop(TRIGGER_PIN, onFlash, true);
 }
 
+// Says why there are no symbols, or which electrode needs a hand, whenever that changes.
+static void reportTrouble() {
+#ifdef P300_STREAM_API
+  static const char *const NAMES[] = P300_CHANNEL_NAMES;
+  static bool wasBad[P300_CHANNELS];
+  static unsigned known;
+  for (int c = 0; c < P300_CHANNELS; c++) {
+    const bool bad = p300_stream_electrode(&stream, c) != 0;
+    if (bad == wasBad[c]) continue;
+    wasBad[c] = bad;
+    Serial.print("# ");
+    Serial.print(NAMES[c]);
+    Serial.println(bad ? " is bad" : " is good again");
+  }
+  const unsigned trouble = p300_stream_trouble(&stream), news = trouble & ~known;
+  known = trouble;
+  if (news & P300_TOO_FEW_CHANNELS) Serial.println("# too few electrodes work");
+  if (news & P300_WRONG_SCALE) Serial.println("# the signal has the wrong scale");
+  if (news & P300_WRONG_RATE) Serial.println("# the samples come at the wrong rate");
+#endif
+}
+
 void loop() {
   p300_flash flash;
   p300_decision decision;
@@ -90,4 +115,5 @@ void loop() {
     decided = p300_speller_finish(&speller, &decision);
   }
   if (decided) Serial.print(decision.chosen ? SYMBOLS[decision.best] : '?');
+  reportTrouble();
 }

@@ -12,7 +12,7 @@ import numpy as np
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-PATIENCE_S = 300  # only a failing test waits so long
+PATIENCE_S = 240  # only a failing test waits so long
 QUICK = ("--on-ms", 50, "--off-ms", 50, "--rest", 0.5)
 
 _FLAGS = (

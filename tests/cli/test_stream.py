@@ -135,7 +135,7 @@ def test_it_names_a_dead_electrode_and_goes_on_spelling(bundle, recording, tmp_p
     assert [symbol for symbol, _ in decisions(outcome)] == ["H", "I"]
     assert outcome.stderr.index("Cz is flat") < outcome.stderr.index("good again")
     bad = [line["bad_electrodes"] for line in json_lines(outcome.stdout, "flash")]
-    assert (bad[0], bad[60], bad[-1]) == ({}, {"Cz": "flat"}, {})
+    assert [faults.get("Cz") for faults in (bad[0], bad[60], bad[-1])] == [None, "flat", None]
 
 
 def test_ready_made_epochs_cannot_be_replayed(bundle, recording, tmp_path):

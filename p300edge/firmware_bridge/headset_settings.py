@@ -17,7 +17,8 @@ from p300edge.runtime.speller import Speller
 # The ADS1299, from its data sheet: it gives clock / 8192 frames a second, doubled up to six times.
 _CHIP_INPUTS, _MOST_CHIPS = 8, 4
 _OWN_CLOCK_HZ, _CLOCK_RANGE_HZ, _CLOCKS_PER_FRAME = 2_048_000, (1_500_000, 2_250_000), 8192
-_MOST_DOUBLINGS = 3  # about 2,000 frames a second; the port's SPI needs 0.11 ms for each chip
+_MOST_DOUBLINGS = 3
+_MOST_FRAMES_HZ = 4200  # of all the chips together, which keeps the port's SPI half idle
 # The RP2040's PLL multiplies a crystal up to 750 to 1600 MHz, and divides that twice by 1 to 7.
 _CRYSTAL_HZ, _PLL_FACTORS, _CORE_RANGE_HZ = 12_000_000, range(63, 134), (100e6, 133e6)
 
@@ -31,34 +32,33 @@ class ClockPlan:
     Attributes:
         multiple: Its frames for each of the model's samples.
         doublings: Of its slowest rate.
-        clock_hz: What its clock should be.
-        pll_hz, dividers: How the RP2040 makes the nearest to that: the PLL's frequency, its own two
+        has_own_clock: Whether the chip's own oscillator will do.
+        pll_hz, dividers: How the RP2040 can make the clock: its PLL's frequency, the PLL's two
             dividers, and that of the clock's pin.
     """
 
     multiple: int
     doublings: int
-    clock_hz: float
+    has_own_clock: bool
     pll_hz: int
     dividers: tuple[int, int, int]
 
-    @property
-    def has_own_clock(self) -> bool:
-        """Whether the chip's own oscillator will do."""
-        return abs(self.clock_hz / _OWN_CLOCK_HZ - 1) < 1e-3
 
-
-def plan_clock(rate_hz: float) -> ClockPlan | None:
+def plan_clock(rate_hz: float, channels: int) -> ClockPlan | None:
     """The slowest plan on the chip's own oscillator, or else on the RP2040's; None if none fits."""
     low_hz, high_hz = _CLOCK_RANGE_HZ
+    chips = -(-channels // _CHIP_INPUTS)
     choices = [
         (multiple, doublings, clock_hz)
         for doublings in range(_MOST_DOUBLINGS + 1)
-        for multiple in range(1, 33)
+        for multiple in range(1, min(255, int(_MOST_FRAMES_HZ / chips / rate_hz)) + 1)
         if low_hz <= (clock_hz := rate_hz * multiple * _CLOCKS_PER_FRAME / 2**doublings) <= high_hz
     ]
-    plans = [ClockPlan(*choice, *_nearest_clock(choice[2])) for choice in choices]
-    return min(plans, key=lambda plan: not plan.has_own_clock, default=None)
+    own = [choice for choice in choices if chips == 1 and abs(choice[2] / _OWN_CLOCK_HZ - 1) < 1e-3]
+    if not choices:
+        return None
+    multiple, doublings, clock_hz = (own or choices)[0]
+    return ClockPlan(multiple, doublings, bool(own), *_nearest_clock(clock_hz))
 
 
 def _nearest_clock(clock_hz: float) -> tuple[int, tuple[int, int, int]]:
@@ -83,8 +83,8 @@ def headset_obstacle(bundle: Bundle) -> str | None:
         return "its model takes ready-made epochs, not a raw signal"
     if len(front_end.channels) > _CHIP_INPUTS * _MOST_CHIPS:
         return f"it has over {_CHIP_INPUTS * _MOST_CHIPS} channels; export it with --max-channels"
-    if plan_clock(front_end.rate_hz) is None:
-        return f"the port cannot sample at {front_end.rate_hz:g} Hz"
+    if plan_clock(front_end.rate_hz, len(front_end.channels)) is None:
+        return f"the port cannot sample its channels at {front_end.rate_hz:g} Hz"
     if any(not 0 <= code < 2**16 for _, codes in bundle.layout for code in codes):
         return "its speller has codes outside 0 to 65535"
     return None
@@ -93,9 +93,10 @@ def headset_obstacle(bundle: Bundle) -> str | None:
 def headset_values(bundle: Bundle) -> dict[str, int | str]:
     """The values of the `@NAME@`s in `settings.h`, for a bundle with no `headset_obstacle`."""
     front_end = bundle.front_end
-    plan = plan_clock(front_end.rate_hz)
+    channels = len(front_end.channels)
+    plan = plan_clock(front_end.rate_hz, channels)
     assert plan is not None
-    frame_hz, channels = front_end.rate_hz * plan.multiple, len(front_end.channels)
+    frame_hz = front_end.rate_hz * plan.multiple
     speller = Speller(bundle.layout or USUAL_LAYOUT, repetitions=1, idle=_IDLE)
     layout = speller.layout
     width = max(len(codes) for _, codes in layout)
@@ -106,7 +107,7 @@ def headset_values(bundle: Bundle) -> dict[str, int | str]:
         "RATE_MULTIPLE": plan.multiple,
         "RATE_DOUBLINGS": plan.doublings,
         "FRAME_PERIOD_US": round(1e6 / frame_hz),
-        "DRIVE_CLOCK": int(channels > _CHIP_INPUTS or not plan.has_own_clock),
+        "DRIVE_CLOCK": int(not plan.has_own_clock),
         "PLL_HZ": plan.pll_hz,
         "PLL_DIVIDER_A": plan.dividers[0],
         "PLL_DIVIDER_B": plan.dividers[1],

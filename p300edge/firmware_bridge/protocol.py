@@ -8,6 +8,8 @@ from enum import Enum, IntEnum
 from struct import Struct, calcsize
 from typing import Any, NamedTuple
 
+from p300edge.runtime.errors import P300EdgeError
+
 VERSION = 1
 IS_REPLY = 0x80
 REPORT = 0x7F  # in place of a command's number, in what a headset sends unasked
@@ -191,6 +193,8 @@ def read_events(payload: bytes, channels: int = 0) -> Iterator[Event]:
         elif kind == _NOTE:
             yield NoteEvent(read_text(payload[at + 1 : at + 1 + payload[at]]))
             at += 1 + payload[at]
+        elif kind not in _SMALL_EVENTS:
+            raise P300EdgeError(f"the board sent an unknown event, {kind}; upgrade p300edge")
         else:
             event, layout = _SMALL_EVENTS[kind]
             yield event(*layout.unpack_from(payload, at))

@@ -203,6 +203,16 @@ void p300_headset_sample(p300_headset *headset, const p300_sample *sample)
     if (!headset->overflowed) headset->queued = queued + 1;
 }
 
+P300_IN_RAM void p300_headset_edge(p300_headset *headset, uint32_t now_us)
+{
+    p300_markers_edge(&headset->markers, now_us);
+}
+
+void p300_headset_receive(p300_headset *headset, const uint8_t *bytes, size_t count)
+{
+    p300_bridge_receive(&headset->bridge, bytes, count);
+}
+
 static void p300_feed_stream(p300_headset *headset, const p300_sample *sample)
 {
     for (int c = 0; c < P300_CHANNELS; c++) {

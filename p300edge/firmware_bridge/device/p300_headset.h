@@ -69,16 +69,10 @@ int p300_headset_init(p300_headset *headset, const p300_headset_settings *settin
 void p300_headset_sample(p300_headset *headset, const p300_sample *sample);
 
 /* Notes the trigger's or the photodiode's edge at the start of a flash. */
-static inline void p300_headset_edge(p300_headset *headset, uint32_t now_us)
-{
-    p300_markers_edge(&headset->markers, now_us);
-}
+void p300_headset_edge(p300_headset *headset, uint32_t now_us);
 
 /* Takes bytes from the serial line, and answers each request that they complete. */
-static inline void p300_headset_receive(p300_headset *headset, const uint8_t *bytes, size_t count)
-{
-    p300_bridge_receive(&headset->bridge, bytes, count);
-}
+void p300_headset_receive(p300_headset *headset, const uint8_t *bytes, size_t count);
 
 /* Takes one waiting sample through the stream and the speller, and sends what comes of it. Returns
  * 0 if none was waiting, so that the core may sleep. */

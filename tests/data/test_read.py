@@ -1,6 +1,7 @@
 import sys
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 
@@ -20,7 +21,14 @@ from p300edge.data.read import (
 from p300edge.data.readers.files import find_runs
 from p300edge.data.recording import MarkerMap
 from p300edge.runtime.errors import P300EdgeError
-from tests.recordings import assert_same, read_one, short_speller, write_epochs, write_muse_csv
+from tests.recordings import (
+    assert_same,
+    read_one,
+    short_speller,
+    trigger_channel,
+    write_epochs,
+    write_muse_csv,
+)
 
 RECORDING = short_speller()
 
@@ -233,6 +241,20 @@ def test_moabb_runs_are_read_with_their_classes(fake_dataset):
     flashes = recordings[0].flashes
     assert flashes.onset.tolist() == np.flatnonzero(data[3]).tolist()
     assert flashes.label.tolist() == (data[3, flashes.onset] == 1).tolist()
+
+
+def test_moabb_runs_keep_the_codes_of_their_flash_channel(fake_dataset, monkeypatch):
+    written = short_speller()
+    flashes = written.flashes
+    rows = [*written.signal_uv.T * 1e-6, trigger_channel(written, flashes.code + 2, held=3)]
+    info = mne.create_info([*written.channels, "Flash stim"], 128, ["eeg"] * 3 + ["stim"])
+    words = np.array(["NonTarget", "Target"])[flashes.label]
+    raw = mne.io.RawArray(np.array(rows), info, verbose=False)
+    raw.set_annotations(mne.Annotations(flashes.onset / 128, 0, words))
+    monkeypatch.setattr(fake_dataset, "get_data", lambda self, subjects: {1: {"0": {"0": raw}}})
+    (recording,) = read_dataset("FakeDataset", [1])
+    assert recording.flashes.code.tolist() == flashes.code.tolist()
+    assert recording.layout == written.layout
 
 
 def test_moabb_offline_is_one_clear_line(fake_dataset, monkeypatch):

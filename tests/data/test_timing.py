@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from p300edge.data.read import read_recordings
 from p300edge.data.timing import counter_gaps, read_timing
 
 
@@ -71,3 +72,30 @@ def test_a_wrapping_counter_shows_lost_samples(step, lost):
     counter = np.arange(2000.0) * step % 256
     assert counter_gaps(counter).tolist() == []
     assert counter_gaps(np.delete(counter, lost)).tolist() == [lost]
+
+
+GANGLION = np.r_[0, np.repeat(np.arange(101, 201), 2)].astype(float)
+
+
+@pytest.mark.parametrize("n", [150, 300, 2000])
+@pytest.mark.parametrize("start", [0, 120])
+def test_a_ganglions_cycle_is_no_loss(n, start):
+    assert counter_gaps(np.resize(np.roll(GANGLION, -start), n)).tolist() == []
+
+
+@pytest.mark.parametrize("cycle", [GANGLION, np.arange(256.0)])
+@pytest.mark.parametrize("cycles", [2, 8])
+def test_a_lost_zero_is_a_loss(cycle, cycles):
+    counter = np.delete(np.tile(cycle, cycles), len(cycle))
+    assert counter_gaps(counter).tolist() == [len(cycle)]
+
+
+def test_a_counter_that_starts_again_from_one_has_no_gaps():
+    assert counter_gaps(np.r_[0, np.tile(np.arange(1.0, 101), 5)]).tolist() == []
+
+
+def test_real_muses_have_their_rate_and_only_their_true_jumps(real_data):
+    recordings = read_recordings([real_data / "muse2", real_data / "muse-auditory"])
+    assert {recording.rate_hz for recording in recordings} == {256}
+    gaps = [recording.gaps.tolist() for recording in recordings]
+    assert gaps == [[], [], [840], [], [], [10296], [], [], []]

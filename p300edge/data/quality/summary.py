@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import shlex
+import subprocess
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,4 +108,9 @@ def _flags(options: ReadOptions, choose_markers: bool) -> str:
         ("--unit", options.unit),
         ("--rate", options.rate_hz and f"{options.rate_hz:g}"),
     ]
-    return " ".join(f"{flag} {shlex.quote(str(value))}" for flag, value in flags if value)
+    return " ".join(f"{flag} {_quoted(str(value))}" for flag, value in flags if value)
+
+
+def _quoted(value: str) -> str:
+    """For the user's shell: that of Windows passes single quotes on."""
+    return subprocess.list2cmdline([value]) if os.name == "nt" else shlex.quote(value)

@@ -34,7 +34,7 @@ class _Block(NamedTuple):
     floor_at: int  # its least late sample
     floor_time: float
     spread: float
-    fall: float  # the most that one step is short of the period
+    slip: float  # the most that one step is off the period in a way that no loss explains
     packet: float  # the fewest samples between two uneven steps; 0 if it has none
 
 
@@ -72,16 +72,20 @@ class DeliveryMeter:
             packet = int(np.diff(uneven, prepend=self._last_uneven).min())
             self._last_uneven = int(uneven[-1])
         spread = float((np.maximum.accumulate(late) - late).max())
-        self._blocks.append(_Block(start + floor, times[floor], spread, -excess.min(), packet))
+        # A loss is a whole number of periods; a clock that is still settling moves by any amount.
+        partial = np.abs(excess - np.rint(excess / period) * period) > max(ROUNDING_S, period / 4)
+        slip = max(-excess.min(), excess[partial & (excess < 4 * period)].max(initial=0))
+        self._blocks.append(_Block(start + floor, times[floor], spread, slip, packet))
 
-        at, floor_time, spreads, falls, packets = np.array(self._blocks).T
+        at, floor_time, spreads, slips, packets = np.array(self._blocks).T
         known = at < settled
         period = self._period(at[known], floor_time[known], breaks, own / 2) or period
         # A packet that is dated backwards is late as a whole, and the next few may be as late.
         packet_s = 0.0
-        if falls.max() > ROUNDING_S and packets.any():
-            longest = min(median(packets[packets > 0]) * period, LONGEST_BURST_S)
-            packet_s = min(0.75 * longest, 8 * falls.max())
+        packets = packets[(slips > ROUNDING_S) & (packets > 0)]
+        if len(packets):
+            longest = min(median(packets) * period, LONGEST_BURST_S)
+            packet_s = min(0.75 * longest, 8 * slips.max())
         self.delivery = _delivery(period, -median(-spreads), packet_s)
 
     def _period(

@@ -20,6 +20,8 @@ from p300edge.runtime.streaming.history import History
 PATIENCE_BLOCKS = 8  # the furthest that a rise is followed
 RESET_S = 1.0  # a fall of more than this below the floor is a clock that was set
 
+_SETTLING_BLOCKS = 2
+_RAMP_ROWS = 36  # three packets of a Muse
 _DRIFT = 0.002  # by which the lateness may sink without a loss being undone
 _BEFORE_PER_LOSS = 12  # the floor before a rise is sought over this many least losses
 
@@ -45,6 +47,7 @@ class LossFinder:
         self._keep = keep + (PATIENCE_BLOCKS + 3) * self.block
         self.times = History(self._keep, np.float64)
         self._meter, self._patient = DeliveryMeter(period), patient
+        self._nominal = period
         self._deliveries = {0: self._meter.delivery}  # by the count of blocks that they follow
         self._breaks: list[int] = []
         self._told: list[int] = []
@@ -146,13 +149,19 @@ class LossFinder:
         if last_break == at:
             return False
         period, spread, least = self.delivery(at)
+        if self._patient:  # a whole file shows its period better than a clock that is settling
+            period = min(period, self._nominal)
         back = min(self.block, math.ceil(_BEFORE_PER_LOSS * least / period))
         # Until a block has been measured, nothing says how far back the floor lies.
         start = max(last_break, at - back if at >= self.block else 0)
         times = self.times.between(start, min(count, at + PATIENCE_BLOCKS * self.block))
         late = times - times[0] - np.arange(len(times)) * period
         step, after = late[at - start] - late[at - start - 1], late[at - start :]
-        after = after - late[: at - start].min() + np.arange(len(after)) * (_DRIFT * period)
+        after = (
+            after
+            - late[: at - start].min()
+            + np.minimum(np.arange(len(after)) * (_DRIFT * period), least / 2)
+        )
 
         rows = self.block * (PATIENCE_BLOCKS if self._patient else 1)
         while True:
@@ -172,14 +181,25 @@ class LossFinder:
             least = max(least, 2 * spread, BLOCK_S if draining else 0)
         if rise <= least or step <= least / 2:
             return False
-        # The few samples that waited for a burst just before a loss are late, but not lost.
-        brief = after[: 1 + int(0.35 * spread / period)]
-        if len(brief) > 1 and (brief[1:] - brief[:-1]).max() > step / 2:
+        if at < _SETTLING_BLOCKS * self.block and self._is_ramp(last_break, at, at + seen, step):
+            return False
+        # Samples that were delayed just before a loss stay late, yet none is missing before them.
+        later = after[1:seen] - after[: seen - 1]
+        waited, packet = int(0.35 * spread / period), math.ceil(2 * least / period)
+        if (later[:waited] > step / 2).any() or (later[:packet] > 2.5 * step).any():
             return False
         near = min(seen, 2 + math.ceil(min(2 * least, LONGEST_BURST_S) / period))
         if bisect_left(self._told, at - near) < bisect_left(self._told, at + near):
             self._echoes.add(at)
         return True
+
+    def _is_ramp(self, start: int, at: int, stop: int, step: float) -> bool:
+        """Whether a step is only part of the rise since `start`, by which a clock settles."""
+        rows = max(self.block // 5, _RAMP_ROWS)
+        times = self.times.between(start, min(stop, at + 2 * rows))
+        late = times - np.arange(len(times)) * self._nominal
+        later = late[at - start + rows :]
+        return bool(len(later) and later.min() - late[: at - start].min() > 1.4 * step)
 
     def _later(self, at: int, stop: int) -> Delivery:
         """With the block that holds the rise; at the start, with all that has been followed."""

@@ -169,4 +169,8 @@ def _first_period(times: np.ndarray, declared_hz: float | None) -> float | None:
     def misfit(period: float) -> float:
         return abs(period * (declared_hz or nearest_usual_rate(1 / period)) - 1)
 
-    return mean if misfit(mean) < RATE_TOLERANCE / 3 < misfit(usual) else usual
+    return (
+        mean
+        if max(misfit(mean), RATE_TOLERANCE / 3) < misfit(usual) and misfit(mean) < RATE_TOLERANCE
+        else usual
+    )

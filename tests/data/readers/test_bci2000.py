@@ -78,3 +78,12 @@ def test_a_header_longer_than_the_file_is_refused(tmp_path):
 
 def test_damage_never_crashes(tmp_path):
     assert_survives_damage(write_dat(tmp_path / "a.dat"), reach=600)
+
+
+def test_codes_beyond_the_rows_and_columns_give_no_layout(tmp_path):
+    path = write_dat(tmp_path / "a.dat")
+    small = path.read_bytes().replace(b"Rows= 1 4", b"Rows= 1 2").replace(b"ns= 9", b"ns= 3")
+    path.write_bytes(small.replace(b"ns= 36", b"ns=  6"))
+    recording = read_one(path)
+    assert (len(recording.flashes), recording.layout) == (48, ())
+    assert "its codes go up to 12 but its matrix has 5 rows and columns" in recording.notes[0]

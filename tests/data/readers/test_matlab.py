@@ -152,3 +152,20 @@ def test_a_variable_past_the_limit_is_refused_before_it_is_read(tmp_path):
         file.create_dataset("y", (64, 10**9), "f8", chunks=(1, 1000))
     with pytest.raises(P300EdgeError, match="past the limit"):
         read_one(tmp_path / "big.mat")
+
+
+def test_a_panel_of_blocks_needs_its_rate_and_keeps_its_idle_ones(saved):
+    codes = trigger_channel(RECORDING, np.arange(len(FLASHES)) % 4 + 1, held=4)
+    path = saved(
+        {
+            "Signal": np.stack([RECORDING.signal_uv] * 3),
+            "StimulusCode": np.stack([codes] * 3),
+            "StimulusType": 1.0 * np.stack([codes == wanted for wanted in (2, -1, 4)]),
+        }
+    )
+    with pytest.raises(P300EdgeError, match="--rate"):
+        read_one(path)
+    recording = read_one(path, rate_hz=256)
+    flashes = recording.flashes
+    assert np.bincount(flashes.selection, flashes.label).tolist() == [12, 0, 12]
+    assert (recording.gaps.tolist(), len(recording.layout)) == ([len(codes), 2 * len(codes)], 4)

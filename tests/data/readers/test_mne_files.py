@@ -226,3 +226,39 @@ def test_bids_events_replace_those_of_the_file(tmp_path):
     assert recording.channels == ("EEG Fz", "EEG C3")
     for field in "onset", "label", "code":
         assert getattr(recording.flashes, field).tolist() == getattr(FLASHES, field).tolist()
+
+
+@pytest.mark.parametrize("fast_trigger", [False, True])
+def test_an_edf_is_read_at_the_rate_of_its_eeg(tmp_path, fast_trigger):
+    signals = [
+        edfio.EdfSignal(column, 128, label=name, physical_dimension="uV")
+        for name, column in zip(NAMES, RECORDING.signal_uv.T, strict=True)
+    ]
+    signals.append(edfio.EdfSignal(np.sin(np.arange(14 * 512)), 512, label="EMG chin"))
+    pulses = np.repeat(trigger_channel(RECORDING, FLASHES.label + 1), 1 + 3 * fast_trigger)
+    signals.append(edfio.EdfSignal(pulses, len(pulses) / 14, label="Trigger"))
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    recording = read_one(tmp_path / "a.edf")
+    assert_same(recording, RECORDING, atol_uv=0.01)
+    assert "1 of its channels (EMG chin) have a higher rate" in recording.notes[0]
+
+
+def test_markers_on_neighbouring_samples_are_counted_as_they_merge():
+    raw = mne_raw(stim=True)
+    pulses = trigger_channel(RECORDING, FLASHES.label + 1)
+    pulses[FLASHES.onset[::8] + 1] = pulses[FLASHES.onset[::8]]
+    raw[-1, :] = pulses
+    recording = from_mne(raw)
+    assert_same(recording, RECORDING)
+    assert "6 duplicate markers are merged" in recording.notes
+
+
+@pytest.mark.parametrize("apart", [-1, 0, 1])
+def test_openvibes_codes_may_lie_a_sample_from_their_classes(apart):
+    onsets = np.r_[FLASHES.onset + apart, FLASHES.onset, FLASHES.onset + 7, FLASHES.onset + 20]
+    numbers = np.r_[33024 + FLASHES.code, 33286 - FLASHES.label, np.repeat([32779, 32780], 48)]
+    raw = mne_raw().set_annotations(mne.Annotations(onsets / 128, 0, numbers.astype(str)))
+    for options in (ReadOptions(), ReadOptions(target=("33285",))):
+        recording = from_mne(raw, options)
+        assert_same(recording, RECORDING)
+        assert recording.flashes.code.tolist() == FLASHES.code.tolist()

@@ -1,7 +1,9 @@
+import re
 import struct
 
 import numpy as np
 import pytest
+import pyxdf
 
 from p300edge.data.read import read_recordings
 from p300edge.runtime.errors import P300EdgeError
@@ -100,3 +102,86 @@ def test_a_chunk_that_claims_more_than_it_holds_is_refused(tmp_path):
 def test_damage_never_crashes(tmp_path):
     path = write_xdf(tmp_path / "a.xdf", eeg(kept=slice(20)), markers())
     assert_survives_damage(path, rounds=30)
+
+
+def test_bursts_that_are_dated_backwards_move_no_marker(tmp_path):
+    within = np.arange(len(TIMES)) % 60
+    lateness = (60 - within + within % 5) / 128 + within // 5 / 60
+    stamps = TIMES + lateness - lateness.mean()
+    recording = read_one(write_xdf(tmp_path / "a.xdf", eeg(times=stamps), markers()))
+    assert np.abs(recording.flashes.onset - RECORDING.flashes.onset).max() <= 1
+    assert (recording.rate_hz, len(recording.gaps)) == (128, 0)
+
+
+@pytest.mark.parametrize("classes", [(1.0, 2.0), (0.0, 1.0), ("std", "odd")])
+def test_a_marker_stream_that_declares_a_rate_keeps_its_repeats(tmp_path, classes):
+    rows = [[classes[label]] for label in RECORDING.flashes.label]
+    times = TIMES[RECORDING.flashes.onset]
+    held = stream(9, "Markers", 100, [*rows, rows[-1]], [*times, times[-1] + 0.01])
+    recording = read_one(write_xdf(tmp_path / "a.xdf", eeg(), held))
+    assert_same(recording, RECORDING)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_bci_essentials_trials_may_aim_at_any_item(tmp_path, first):
+    shown = np.arange(48) % 4
+    wanted = np.repeat([0, 3], 24)
+    rows = [[f"p300,s,4,{a + first},{b + first}"] for a, b in zip(wanted, shown, strict=True)]
+    recording = read_one(write_xdf(tmp_path / "a.xdf", eeg(), markers(rows)))
+    assert recording.flashes.label.tolist() == (shown == wanted).tolist()
+
+
+def recorded(path, unix, created_at=4000.0, in_turns=True):
+    """As LabRecorder writes: each stream twice a second, and its clock offset every five."""
+    onsets_s, lead_s = TIMES[RECORDING.flashes.onset], 1.7e9 - 4321.125
+    streams = [(1, "EEG", 128, RECORDING.signal_uv, TIMES), (2, "Markers", 0, WORDS, onsets_s)]
+    headers, timed = b"", []
+    for number, kind, rate_hz, rows, times in streams:
+        stamps = times + lead_s * (kind == unix)
+        header, *_ = split_chunks(stream(number, kind, rate_hz, rows[:1], stamps[:1]))
+        header = header[7:].replace(
+            b"<desc>", f"<created_at>{created_at}</created_at><desc>".encode()
+        )
+        headers += chunk(2, header)
+        writes = np.arange(5000.1, TIMES[-1] + 1, 0.5 + 0.02 * number) if in_turns else [6000]
+        edges = np.searchsorted(times, writes)
+        for at, start, stop in zip(writes, [0, *edges], edges, strict=False):
+            if start < stop:
+                part = stream(number, kind, rate_hz, rows[start:stop], stamps[start:stop])
+                timed.append((at, [*split_chunks(part)][1]))
+        for at in (5005.3, 5010.3):
+            timed.append((at, chunk(4, struct.pack("<Idd", number, at, 1e-5 * (at - 5000)))))
+    return write_xdf(path, headers, *(part for _, part in sorted(timed, key=lambda item: item[0])))
+
+
+def split_chunks(data):
+    while data:
+        length = 5 + struct.unpack_from("<I", data, 1)[0]
+        yield data[:length]
+        data = data[length:]
+
+
+@pytest.mark.parametrize("unix", ["EEG", "Markers"])
+def test_unix_time_is_converted_by_the_order_of_the_chunks(tmp_path, unix):
+    recording = read_one(recorded(tmp_path / "a.xdf", unix))
+    error_s = float(re.search(r"to within ([0-9.]+) s", " ".join(recording.notes))[1])
+    off_s = (recording.flashes.onset - RECORDING.flashes.onset) / 128
+    assert np.abs(off_s).max() <= error_s < 0.15
+
+
+def test_unix_time_in_a_rewritten_file_needs_its_streams_start(tmp_path):
+    assert_same(read_one(recorded(tmp_path / "a.xdf", "EEG", 5000, in_turns=False)), RECORDING)
+    lost = read_one(recorded(tmp_path / "a.xdf", "EEG", in_turns=False))
+    assert not len(lost.flashes)
+    assert "record both on one clock" in lost.notes[0]
+
+
+@pytest.mark.parametrize("run", ["run1.xdf", "run2.xdf", "run3.xdf"])
+def test_real_openbci_markers_lie_where_pyxdf_puts_them(real_data, run):
+    path = real_data / "openbci-xdf" / run
+    recording = read_one(path, target=("Circle-t",), nontarget=("triangle", "gap filler"))
+    marks, signal = sorted(pyxdf.load_xdf(path)[0], key=lambda found: len(found["time_stamps"]))
+    shown = marks["time_stamps"][[row != ["blank"] for row in marks["time_series"]]]
+    onsets = np.abs(signal["time_stamps"][:, None] - shown).argmin(axis=0)
+    assert np.abs(recording.flashes.onset - onsets).max() <= 3
+    assert (recording.rate_hz, len(recording.gaps)) == (125, 0)

@@ -74,6 +74,7 @@ def read_options(
     rate: Rate = None,
     labels: Labels = None,
 ) -> ReadOptions:
+    """The reading flags as `ReadOptions`. Each `--channels` may hold several names."""
     names = (name.strip() for group in channels or () for name in group.split(","))
     return ReadOptions(
         target=tuple(target or ()),

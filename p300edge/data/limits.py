@@ -15,6 +15,7 @@ CHUNK_VALUES = 2**21
 
 
 def check_size(n_samples: int, n_channels: int) -> None:
+    """Refuses a signal of too many channels or values."""
     if n_channels > MAX_CHANNELS:
         raise P300EdgeError(
             f"{n_channels:,} channels are past the limit of {MAX_CHANNELS:,}; save fewer"
@@ -27,6 +28,7 @@ def check_size(n_samples: int, n_channels: int) -> None:
 
 
 def check_claim(claimed_bytes: int, held_bytes: int) -> None:
+    """Refuses a header that claims more than its file holds."""
     if claimed_bytes > held_bytes:
         raise P300EdgeError(
             f"its header claims {claimed_bytes:,} bytes but the file holds {held_bytes:,}; "

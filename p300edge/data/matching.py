@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from p300edge.data.options import naming_options
 from p300edge.data.recording import Recording
 from p300edge.data.units import typical_change
 from p300edge.runtime.channels import describe_names, find_channels
@@ -17,6 +18,7 @@ _NOTED_RATE_ERROR = 0.001
 _AMPLITUDE_RATIO = 200
 
 
+@naming_options()
 def match_recordings(
     recordings: Sequence[Recording], channels: Sequence[str], rate_hz: float
 ) -> list[Recording]:
@@ -24,6 +26,7 @@ def match_recordings(
     return [_match(recording, tuple(channels), rate_hz, "the model") for recording in recordings]
 
 
+@naming_options()
 def reconcile(recordings: Sequence[Recording]) -> list[Recording]:
     """The recordings in the channel order of the first that names its channels."""
     first = next((recording for recording in recordings if recording.named), recordings[0])

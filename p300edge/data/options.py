@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+
+from p300edge.runtime.errors import P300EdgeError
+
+_FLAG = re.compile(r"--(target|nontarget|channels|unit|rate|labels)\b")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +37,16 @@ class ReadOptions:
     rate_hz: float | None = None
     labels: Path | None = None
     markers_from_model: bool = False
+
+
+@contextmanager
+def naming_options() -> Iterator[None]:
+    """Adds to an error that names flags the fields of `ReadOptions` that they are in Python."""
+    try:
+        yield
+    except P300EdgeError as error:
+        flags = dict.fromkeys(_FLAG.findall(str(error)))
+        if not flags or "ReadOptions" in str(error):
+            raise
+        fields = ", ".join("rate_hz" if flag == "rate" else flag for flag in flags)
+        raise P300EdgeError(f"{error} (in Python, ReadOptions: {fields})") from None

@@ -19,7 +19,7 @@ from p300edge.data.labels.labelling import label_flashes
 from p300edge.data.labels.markers import describe_counts, describe_markers, marker_key
 from p300edge.data.limits import check_size
 from p300edge.data.matching import match_recordings, reconcile
-from p300edge.data.options import ReadOptions
+from p300edge.data.options import ReadOptions, naming_options
 from p300edge.data.readers import read_contents
 from p300edge.data.readers.arrays import array_contents, epochs_contents
 from p300edge.data.readers.contents import Contents
@@ -46,6 +46,7 @@ _DEFAULTS = ReadOptions()
 _NAMING_ROWS = 4096
 
 
+@naming_options()
 def read_recordings(
     paths: str | Path | Iterable[str | Path], options: ReadOptions = _DEFAULTS
 ) -> list[Recording]:
@@ -202,6 +203,7 @@ def from_epochs(
     return _from_memory(contents, "epochs", name, options)
 
 
+@naming_options()
 def require_labels(recordings: Sequence[Recording]) -> list[Recording]:
     """The labelled flashes, without the recordings that have none. Both classes must be there."""
     labelled = [r.with_flashes(r.flashes.label != UNKNOWN) for r in recordings]
@@ -294,6 +296,7 @@ def _read_runs(
     return runs
 
 
+@naming_options()
 def _from_contents(contents: Contents, name: str, options: ReadOptions) -> Recording:
     _check(options)
     with _naming(name):

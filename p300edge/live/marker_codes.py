@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 
 from p300edge.data.labels.marker_streams import GroupFlash, HeldMarkers, group_flash
 from p300edge.data.labels.markers import (
-    class_by_word,
     could_be_flash,
     is_meant,
     marker_key,
     marker_number,
     marker_text,
+    names_a_class,
     stimulus_code,
 )
 from p300edge.live.events import EndOfSelection, Event, Mark, Notice
@@ -61,8 +61,9 @@ class MarkerCodes:
         if marker_key(text) in map(marker_key, self._known):
             return True
         is_tagged = any(is_meant(known, text) for known in self._known)
-        is_named = class_by_word(text, whole=False) is not None
-        return could_be_flash(text) and bool(marker_number(text) or is_tagged or is_named)
+        return could_be_flash(text) and bool(
+            marker_number(text) or is_tagged or names_a_class(text)
+        )
 
     def _add(self, mark: Mark, events: list[Event]) -> None:
         """A code and a class at one time are one flash, and so is a marker that is sent twice."""

@@ -313,3 +313,8 @@ def test_every_real_format_is_read_unless_it_has_no_eeg(real_data):
             refused[source.path.name] = str(error)
     assert list(refused) == ["empty_streams.xdf", "test_1ch.gdf"]
     assert all(" is EEG" in message for message in refused.values())
+
+
+def test_an_error_names_the_python_argument_beside_the_flag():
+    with pytest.raises(P300EdgeError, match=r"--rate \(in Python, ReadOptions: rate_hz\)$"):
+        from_array(np.ones((99, 2)), 0)

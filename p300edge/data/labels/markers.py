@@ -91,6 +91,11 @@ def class_by_word(marker: str, *, whole: bool) -> int | None:
     return None
 
 
+def names_a_class(marker: str) -> bool:
+    """Whether the marker is a class's name or holds one."""
+    return any(class_by_word(marker, whole=whole) is not None for whole in (True, False))
+
+
 def could_be_flash(marker: str) -> bool:
     """False for responses, boundaries and the like."""
     if (marker_number(marker) or 0) in _OPENVIBE_CONTROL:

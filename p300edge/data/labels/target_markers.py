@@ -14,6 +14,7 @@ from p300edge.data.labels.markers import (
     is_meant,
     marker_key,
     marker_number,
+    names_a_class,
     stimulus_code,
 )
 from p300edge.data.options import ReadOptions
@@ -138,7 +139,7 @@ def _flashes(counts: Counts) -> list[str]:
 def _rest(counts: Counts, taken: Sequence[str]) -> list[str]:
     """The other class, where only one is named."""
     rest = _flashes({marker: n for marker, n in counts.items() if marker not in taken})
-    named = [marker for marker in rest if class_by_word(marker, whole=False) is not None]
+    named = [marker for marker in rest if names_a_class(marker)]
     numbered = [marker for marker in rest if marker_number(marker) is not None]
     if stimulus_code(taken[0]) is not None:
         return numbered or rest

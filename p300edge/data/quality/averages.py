@@ -28,6 +28,7 @@ class Averages:
     counts: np.ndarray
 
     def fits(self, other: Averages) -> bool:
+        """Whether the two have the same channels and times, and so can be added."""
         return self.channels == other.channels and np.array_equal(self.times_s, other.times_s)
 
     def __add__(self, other: Averages) -> Averages:

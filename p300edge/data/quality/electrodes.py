@@ -39,6 +39,7 @@ class ChannelQuality:
 
     @property
     def is_dead(self) -> bool:
+        """Whether it is flat or railed for most of the time."""
         return self.flat_share + self.railed_share > _FLAT_SHARE
 
 

@@ -57,6 +57,7 @@ class Summary:
 
 
 def summarise(recording: Recording, options: ReadOptions) -> Summary:
+    """The facts, markers and channel quality of a recording that was read with `options`."""
     flashes, markers = recording.flashes, recording.markers
     roles = dict.fromkeys(markers.target, "target") | dict.fromkeys(markers.nontarget, "non-target")
     targets, nontargets = (int(np.sum(flashes.label == label)) for label in (1, 0))

@@ -18,6 +18,7 @@ from p300edge.runtime.errors import P300EdgeError
 
 
 def read_eeglab(path: Path) -> Contents:
+    """A `.set` file's continuous signal, or its epochs with the event at each one's time 0."""
     length, n_epochs, flashes = _checked_set(path)
     if n_epochs == 1:
         raw = mne.io.read_raw_eeglab(path)

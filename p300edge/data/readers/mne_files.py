@@ -18,6 +18,7 @@ from p300edge.runtime.errors import P300EdgeError
 
 
 def read(path: Path) -> list[Contents]:
+    """The file's one run, with what MNE warns of as a note or an error."""
     format_name, read_file = {
         ".edf": ("EDF", read_edf),
         ".bdf": ("BDF", read_edf),

@@ -82,6 +82,7 @@ def raw_contents(raw: Any, format_name: str, applied: np.ndarray) -> Contents:
 
 
 def annotation_events(raw: Any) -> Events:
+    """A `Raw`'s annotations, at their nearest samples."""
     annotations = raw.annotations
     onsets = (annotations.onset - raw.first_time) * raw.info["sfreq"]
     markers = [str(text).removeprefix("Stimulus/") for text in annotations.description]

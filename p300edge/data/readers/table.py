@@ -39,6 +39,7 @@ class Table:
     notes: Sequence[str]
 
     def column(self, index: int) -> np.ndarray:
+        """One column, in float64 if it may hold times or words."""
         return self.exact[index] if index in self.exact else self.numbers[:, index]
 
 

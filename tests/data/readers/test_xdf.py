@@ -166,7 +166,7 @@ def test_unix_time_is_converted_by_the_order_of_the_chunks(tmp_path, unix):
     recording = read_one(recorded(tmp_path / "a.xdf", unix))
     error_s = float(re.search(r"to within ([0-9.]+) s", " ".join(recording.notes))[1])
     off_s = (recording.flashes.onset - RECORDING.flashes.onset) / 128
-    assert np.abs(off_s).max() <= error_s < 0.15
+    assert np.abs(off_s).max() <= error_s < 0.3  # about half the time between two writes
 
 
 def test_unix_time_in_a_rewritten_file_needs_its_streams_start(tmp_path):

@@ -13,6 +13,7 @@ from p300edge.data.recording import Recording
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.electrodes import stand_in
 from p300edge.runtime.engines import open_engine
+from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.evidence import spelled_evidence
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.frontend.filtering import watch_signal
@@ -103,7 +104,11 @@ def wearer_figures(
 
 def _without_each(held_out: HeldOut, flags: np.ndarray, bundle: Bundle) -> dict[str, float]:
     """The spelled AUC with each channel's stand-in in its place."""
-    front_end, run = bundle.front_end, open_engine(bundle, "c")
+    front_end = bundle.front_end
+    try:
+        run = open_engine(bundle, "c")
+    except P300EdgeError:  # there is no library for this machine
+        run = open_engine(bundle, "numpy")
     by_row = held_out.levels.transpose(0, 2, 1)
     rows, live = by_row.reshape(-1, by_row.shape[2]), front_end.gain != 0
     aucs = {}

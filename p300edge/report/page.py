@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import jinja2
 import numpy as np
-from scipy.stats import norm
 
-from p300edge.measure.cost import Cost
+from p300edge.measure.cost import InferenceCost
 from p300edge.measure.held_out import HeldOut
 from p300edge.measure.metrics import symbol_accuracy
+from p300edge.measure.targets.load import FLASH_RATE_HZ, measure_stream
 from p300edge.report import charts
 from p300edge.report.responses import Responses, saliency
 from p300edge.runtime.bundle import Bundle
@@ -30,17 +31,19 @@ def report_html(
     quality: Sequence[Mapping[str, Any]],
     held_out: HeldOut | None,
     scores: Mapping[str, np.ndarray],
-    cost: Cost | None,
+    cost: InferenceCost | None,
 ) -> str:
-    """`scores` are of the held-out flashes, by "teacher", "float" and "int8"."""
-    figures = bundle.figures
-    auc = figures["auc_float"] if figures["auc_int8"] is None else figures["auc_int8"]
-    repetitions = None if auc is None else repetitions_needed(auc)
-    with charts.chart_style():
-        pictures = {
-            **(_response_charts(checkpoint, responses) if responses else {}),
-            **(_score_charts(held_out, scores) if held_out else {}),
-        }
+    """A bundle's `report.html`, which needs no other file.
+
+    `scores` are of the held-out flashes, by "teacher", "float", "int8" and "spelled". `cost` is the
+    network's; the whole detector is measured here, on the same core.
+    """
+    figures, auc = bundle.figures, wearer_auc(bundle.figures)
+    stream = measure_stream(bundle, cost.core) if cost else None
+    pictures = {
+        **(_response_charts(checkpoint, responses) if responses else {}),
+        **(_score_charts(held_out, scores) if held_out else {}),
+    }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -49,33 +52,45 @@ def report_html(
         lstrip_blocks=True,
     )
     environment.filters["count"] = lambda value: "" if value is None else f"{value:,}"
-    environment.filters["auc"] = lambda value: "" if value is None else f"{value:.3f}"
+    environment.filters["auc"] = lambda value: "" if value is None else f"{value:z.3f}"
     environment.filters["kb"] = lambda value: f"{value / 1000:.1f} kB"
     return environment.get_template("report.html").render(
         bundle=bundle,
         front_end=bundle.front_end,
         figures=figures,
         auc=auc,
-        repetitions=repetitions,
-        verdict=_verdict(figures, repetitions),
+        repetitions=None if auc is None else repetitions_needed(auc),
+        verdict=verdict(figures),
         quality=quality,
         cost=cost,
+        stream=stream,
+        flash_rate_hz=FLASH_RATE_HZ,
         pictures=pictures,
     )
 
 
 def repetitions_needed(auc: float, accuracy: float = 0.9, side: int = 6) -> int | None:
     """To spell on a square matrix, if scores are normal and independent. None beyond 99."""
-    separation = math.sqrt(2) * norm.ppf(min(auc, 0.9999))
-    x, step = np.linspace(-8, 8, 321, retstep=True)
+    normal = NormalDist()
+    separation = math.sqrt(2) * normal.inv_cdf(min(max(auc, 0.0001), 0.9999))
+    x, step = np.linspace(-8, 8, 1601, retstep=True)
+    below, density = (np.array([*map(function, x)]) for function in (normal.cdf, normal.pdf))
     counts = np.arange(1, 100)
-    beats_others = norm.cdf(x + separation * np.sqrt(counts)[:, None]) ** (side - 1)
-    enough = (beats_others @ norm.pdf(x) * step) ** 2 >= accuracy
+    beats_others = np.interp(x + separation * np.sqrt(counts)[:, None], x, below) ** (side - 1)
+    enough = (beats_others @ density * step) ** 2 >= accuracy
     return int(counts[enough][0]) if enough.any() else None
 
 
-def _verdict(figures: Mapping[str, Any], repetitions: int | None) -> tuple[str, str]:
-    """The answer, and its colour."""
+def wearer_auc(figures: Mapping[str, Any]) -> float | None:
+    """The AUC that is nearest to what the wearer gets: spelled, or else int8, or else float."""
+    aucs = (figures.get(f"auc_{name}") for name in ("spelled", "int8", "float"))
+    return next((auc for auc in aucs if auc is not None), None)
+
+
+def verdict(figures: Mapping[str, Any]) -> tuple[str, str]:
+    """Whether a calibration is good enough to use, and the answer's tone: good, fair or poor."""
+    auc = wearer_auc(figures)
+    repetitions = None if auc is None else repetitions_needed(auc)
     if figures["auc_interval"] is None:
         return "Not tested", "fair"
     if figures["auc_interval"][0] <= 0.5:
@@ -85,9 +100,14 @@ def _verdict(figures: Mapping[str, Any], repetitions: int | None) -> tuple[str, 
     return ("Read the warnings", "fair") if figures["warnings"] else ("Yes", "good")
 
 
+def _verdict(figures: Mapping[str, Any], repetitions: int | None) -> tuple[str, str]:
+    return verdict(figures)
+
+
 def _response_charts(checkpoint: Checkpoint, responses: Responses) -> dict[str, Any]:
     front_end = checkpoint.front_end
     times_ms = np.arange(front_end.samples) * (1000 * front_end.decimation / front_end.rate_hz)
+    times_ms += 1000 * (front_end.epoch_start_s or 0)
     gain = np.where(front_end.gain, front_end.gain, np.inf)[:, None]
     sigma_uv = LEVELS_PER_SIGMA * 2**GAIN_BITS / (gain * front_end.counts_per_uv)
     gradient = saliency(checkpoint.module, responses.target)

@@ -1,4 +1,5 @@
 import base64
+import io
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -7,9 +8,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import torch
+from matplotlib.image import imread
 from scipy.stats import norm, pearsonr
+from sklearn.metrics import roc_curve
 
+from p300edge.measure.targets.load import measure_stream
 from p300edge.pipeline import TrainSettings, export_bundle, simulate_speller
+from p300edge.report.charts import channel_map, roc_points
 from p300edge.report.page import repetitions_needed
 from p300edge.report.responses import average_responses, saliency
 from p300edge.runtime.bundle import Bundle
@@ -40,6 +45,32 @@ def test_it_answers_its_three_questions_with_the_manifests_figures(bundle):
     assert f"{figures['auc_float']:.3f} in float and {figures['auc_int8']:.3f} in int8" in text
     assert re.search(r"fit my chip\?\s+\d\.\d kB flash, \d\.\d kB RAM", text)
     assert "Trained on simulated data" in text
+
+
+def test_it_leads_with_the_spelled_auc_and_the_whole_detector(bundle):
+    text, opened = Page(bundle).text, Bundle.open(bundle)
+    whole, figures = measure_stream(opened, "cortex-m4"), opened.figures
+    assert f"Held-out AUC {figures['auc_spelled']:.3f} as spelled" in text
+    sizes = f"{whole.flash_bytes / 1000:.1f} kB flash, {whole.ram_bytes / 1000:.1f} kB RAM"
+    assert re.search(rf"fit my chip\?\s+{sizes}", text)
+    for name in opened.front_end.channels:
+        without = figures["auc_without"][name]
+        assert re.search(rf"{name}[\d.]+\s+{without:.3f}-?0\.\d{{3}}", text)
+
+
+def test_the_roc_is_scikit_learns():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(-1, 2, 200)
+    scores = rng.integers(0, 9, 200) + labels
+    expected = roc_curve(labels[labels >= 0], scores[labels >= 0], drop_intermediate=False)
+    np.testing.assert_allclose(roc_points(labels, scores), expected[:2], atol=1e-12)
+
+
+def test_a_map_is_red_where_positive_and_blue_where_negative():
+    url = channel_map(np.arange(3.0), ["A", "B"], np.array([[1, 0, -1], [0, 0, 0.0]]))
+    image = ElementTree.fromstring(base64.b64decode(url.split(",")[1])).find("{*}image")
+    pixels = imread(io.BytesIO(base64.b64decode(image.get("href").split(",")[1])))
+    assert np.sign(pixels[..., 0] - pixels[..., 2]).tolist() == [[1, 0, -1], [0, 0, 0]]
 
 
 def test_it_needs_no_other_file(bundle):

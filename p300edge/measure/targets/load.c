@@ -5,7 +5,7 @@ p300_stream bench_stream;
 p300_arena bench_arena;
 p300_flash bench_flash;
 
-void bench_start(void)
+void bench_start(const p300_weights *weights)
 {
-    p300_stream_init(&bench_stream, &p300_builtin_weights);
+    p300_stream_init(&bench_stream, weights);
 }

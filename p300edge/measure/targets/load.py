@@ -14,11 +14,12 @@ from p300edge.export.c_stream import copy_source
 from p300edge.firmware_bridge.image import Image, link
 from p300edge.firmware_bridge.machine import Block, Machine, Trace
 from p300edge.measure.cycles import estimate_cycles
-from p300edge.runtime.bundle import C_FOLDER, Bundle
+from p300edge.runtime.bundle import C_FOLDER, WEIGHTS, Bundle
 from p300edge.runtime.electrodes import LOOKS, look_stride
 from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA, Filter, FrontEnd
 
-_FLASH_RATE_HZ = 8  # which sets how many markers wait in the queue
+FLASH_RATE_HZ = 8  # which sets how many markers wait in the queue
+_PARTS = ("_frontend", "_model", "_stream")
 _STATE = ("bench_stream", "bench_arena", "bench_flash")
 
 
@@ -86,10 +87,13 @@ def measure_stream(bundle: Bundle, core: str) -> StreamCost:
     row = machine.allocate(4 * len(front_end.channels))
     spacing = traced = front_end.samples
     if front_end.band_hz is not None:
-        spacing = max(1, round(front_end.rate_hz / _FLASH_RATE_HZ))
+        spacing = max(1, round(front_end.rate_hz / FLASH_RATE_HZ))
         traced = max(spacing, LOOKS * look_stride(front_end.rate_hz))
 
-    machine.call("bench_start")
+    blob = bundle.file(WEIGHTS).read_bytes()
+    weights = machine.allocate(len(blob))
+    machine.write(weights, blob)
+    machine.call("bench_start", weights)
     marks, pushes, empty, scoring = [], [], [], []
     for index, counts in enumerate(_noise(front_end, front_end.span + traced)):
         machine.write(row, counts.tobytes())
@@ -115,15 +119,16 @@ def measure_stream(bundle: Bundle, core: str) -> StreamCost:
         filter=_work(filtering, core, traced),
         sample=_work(_blocks(pushes), core, traced),
         flash=_work(_blocks([*marks[-1:] * len(scoring), *scoring]), core, len(scoring)),
-        flash_bytes=image.flash_bytes,
+        flash_bytes=image.flash_bytes + len(blob),
         ram_bytes=image.ram_bytes + sum(stacks),
         empty_poll=_work(_blocks(empty), core, traced),
     )
 
 
 def _link(bundle: Bundle, core: str, entries: list[str]) -> Image:
+    """Without the weights, so that one build serves every wearer with these shapes."""
     files = [bundle.file(name) for name in bundle.checksums if name.startswith(f"{C_FOLDER}/")]
-    sources = [path for path in files if path.suffix == ".c"]
+    sources = [path for path in files if path.stem.endswith(_PARTS) and path.suffix == ".c"]
     with tempfile.TemporaryDirectory() as folder:
         harness = Path(folder, "load.c")
         copy_source(Path(__file__).with_suffix(".c"), harness, bundle.prefix, {})

@@ -11,7 +11,7 @@ import numpy as np
 
 from p300edge.data.quality.auc import auc, auc_interval
 from p300edge.data.quality.calibration_warnings import chance_warning
-from p300edge.measure.held_out import wearer_figures
+from p300edge.measure.held_out import spelled, wearer_figures
 from p300edge.pipeline import verify
 from p300edge.pipeline.float_detector import FloatDetector
 from p300edge.quantize.macs import published_macs
@@ -36,13 +36,15 @@ class Checked:
 
 
 def held_out_scores(detector: FloatDetector, tested: Checked) -> dict[str, np.ndarray]:
-    """Of the held-out flashes, by "teacher", "float" and "int8", as far as there are such."""
+    """Of the held-out flashes: those there are of "teacher", "float", "int8" and "spelled"."""
     if (held_out := (detector.estimate or detector).held_out) is None:
         return {}
+    logits = tested.int8_logits.get("numpy")
     scores = {
         "teacher": held_out.teacher_scores,
         "float": tested.float_logits,
-        "int8": tested.int8_logits.get("numpy"),
+        "int8": logits,
+        "spelled": None if logits is None else spelled(held_out, tested.bundle, logits),
     }
     return {name: values for name, values in scores.items() if values is not None}
 

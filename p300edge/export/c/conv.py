@@ -58,8 +58,10 @@ def conv_step(
         inputs=(x,),
         output=y,
         layer={
-            **windows._asdict(),
-            **{"size": x.size, "after": after, "is_aligned": not any(n % 4 for n in strides)},
+            **{"positions": positions, "outputs": op.outputs, "hop": hop},
+            **{"runs": runs, "run_step": run_step, "words": words},
+            **{"before": before, "size": x.size, "after": after},
+            **{"wide": wide, "is_aligned": not any(stride % 4 for stride in strides)},
             **{"has_table": table is not None, "holds_window": holds_window},
             **{name: tile._asdict() for name, tile in tiles.items()},
             "helium_block": block,

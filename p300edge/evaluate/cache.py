@@ -4,35 +4,20 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
-from functools import cache, lru_cache
-from importlib.metadata import version
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-import p300edge
 from p300edge.data.recording import Recording
+from p300edge.evaluate.code_version import code_version
 from p300edge.evaluate.jobs import FitJob, Outcome
 from p300edge.evaluate.protocols import Split
 from p300edge.evaluate.scorers import FitCost
+from p300edge.runtime.files import write_whole
 from p300edge.train.checkpoint import CHECKPOINT_FILE
-
-_SOURCE_FOLDERS = ("runtime", "data", "train", "quantize", "measure", "evaluate")
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyriemann", "torch", "brevitas")
-
-
-@cache
-def code_version() -> str:
-    """Of the source, so that an edit counts as well as an upgrade, and of the libraries."""
-    root = Path(p300edge.__file__).parent
-    paths = (path for folder in _SOURCE_FOLDERS for path in (root / folder).rglob("*"))
-    digest = hashlib.sha256(repr([version(name) for name in _LIBRARIES]).encode())
-    for path in sorted(path for path in paths if path.suffix in (".py", ".c", ".h")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def job_keys(jobs: Sequence[FitJob]) -> list[str | None]:
@@ -41,7 +26,7 @@ def job_keys(jobs: Sequence[FitJob]) -> list[str | None]:
 
     def key(job: FitJob) -> str:
         settings = replace(job.settings, teacher=_teacher_identity(job.settings.teacher))
-        identity = (code_version(), settings, job.int8, split_digest(job.split))
+        identity = (code_version(), settings, job.precisions, split_digest(job.split))
         return hashlib.sha256(repr(identity).encode()).hexdigest()
 
     return [key(job) if isinstance(job.settings.model, str) else None for job in jobs]
@@ -57,7 +42,7 @@ def _teacher_identity(teacher: str | Path | None) -> str | None:
 def _split_digest(split: Split) -> str:
     groups = [split.training]
     groups += [group for t in split.trials for group in (t.test, t.scaled_by, t.tuned_on)]
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(repr([trial.selections for trial in split.trials]).encode())
     for group in groups:
         # Names matter only in which recordings share one, since those are scaled together.
         names = [(recording.path, recording.name) for recording in group]
@@ -97,19 +82,6 @@ def load_outcomes(folder: Path, key: str) -> list[Outcome] | None:
 
 
 def save_outcomes(folder: Path, key: str, outcomes: Sequence[Outcome]) -> None:
+    """Keeps a job's outcomes under its key."""
     stored = [asdict(outcome) | {"evidence": outcome.evidence.tolist()} for outcome in outcomes]
     write_whole(folder / f"{key}.json", json.dumps(stored).encode())
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """An interruption leaves the earlier file, or none."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from p300edge.data.splits import interleave_classes, is_sorted_by_class
 from p300edge.evaluate.figures import Figure, overall_means, tidy_figures
 from p300edge.evaluate.jobs import FitJob
 from p300edge.evaluate.protocols import Protocol, Split
-from p300edge.evaluate.scorers import check_model, has_int8, is_classical
+from p300edge.evaluate.scorers import FLOAT, INT8, check_model, has_int8, is_classical
 from p300edge.evaluate.statistics import Comparison, compare_models
 from p300edge.evaluate.subjects import Subjects, reject_artefacts
 from p300edge.evaluate.sweep import run_sweep
@@ -128,7 +128,7 @@ def evaluate_models(
 
     # Every model meets the first split early, so one that cannot run fails early.
     jobs = [
-        FitJob(name, settings, int8 and has_int8(settings), split)
+        FitJob(name, settings, (FLOAT, INT8) if int8 and has_int8(settings) else (FLOAT,), split)
         for split in splits
         for name, settings in models.items()
     ]

@@ -9,20 +9,23 @@ import numpy as np
 
 from p300edge.evaluate.protocols import Split, Trial
 from p300edge.evaluate.scorers import INT8, FitCost, Scorer, fit_scorers
+from p300edge.evaluate.shared_teacher import SharedTeacher
 from p300edge.measure.metrics import detection_rates
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
 
 MOST_AVERAGED = 6
 
+_SHARED = SharedTeacher()  # one for each process, whose jobs come split by split
+
 
 @dataclass(frozen=True, eq=False)
 class FitJob:
-    """A model to fit to a split. `model` is the name to show for it."""
+    """A model to fit to a split. `model` is the name to show, `precisions` the forms to score."""
 
     model: str
     settings: TrainSettings
-    int8: bool
+    precisions: tuple[str, ...]
     split: Split
 
 
@@ -58,13 +61,15 @@ def _run(job: FitJob) -> list[Outcome]:
     # Only the new wearer goes without labels: a model that is to be fine-tuned has the others'.
     pretraining = any(trial.selections is not None for trial in job.split.trials)
     settings = replace(job.settings, infer_labels=False) if pretraining else job.settings
-    base, checkpoint = fit_scorers(job.split.training, settings, int8=job.int8 and as_it_is)
+    base, checkpoint = fit_scorers(
+        job.split.training, settings, job.precisions if as_it_is else (), shared=_SHARED
+    )
     outcomes = []
     for index, trial in enumerate(job.split.trials):
         scorers = base
         if trial.tuned_on:
             # A classical detector has no checkpoint, so it learns from these selections alone.
-            scorers, _ = fit_scorers(trial.tuned_on, job.settings, int8=job.int8, start=checkpoint)
+            scorers, _ = fit_scorers(trial.tuned_on, job.settings, job.precisions, start=checkpoint)
         elif trial.scaled_by:
             scorers = [scorer.scaled_to(trial.scaled_by) for scorer in base]
         outcomes += [_outcome(index, trial, scorer) for scorer in scorers]

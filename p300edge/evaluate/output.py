@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from p300edge.evaluate.cache import write_whole
 from p300edge.evaluate.comparison import Evaluation
 from p300edge.evaluate.figures import Figure, Variant, overall_means, subject_means
 from p300edge.evaluate.plot import cost_plot
 from p300edge.evaluate.statistics import Comparison
 from p300edge.export.folders import check_replaceable
 from p300edge.measure.spreadsheet import text_cell
+from p300edge.runtime.files import write_whole
 
 RESULTS, COMPARISONS, PLOT, FITS = "results.csv", "comparisons.csv", "plot.png", "fits"
 

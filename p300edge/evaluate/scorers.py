@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from p300edge.data.recording import Recording
+from p300edge.evaluate.shared_teacher import SharedTeacher
 from p300edge.quantize.macs import published_macs
 from p300edge.quantize.quantizer import quantize_model
 from p300edge.runtime.calibration import Calibration
@@ -29,7 +29,7 @@ from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.network import architecture_of, network_logits
 from p300edge.train.settings import TrainSettings
 
-FLOAT, INT8 = "float", "int8"
+FLOAT, INT8, TEACHER = "float", "int8", "teacher"
 MODEL_NAMES = (*ARCHITECTURES, *DETECTORS)
 
 
@@ -53,6 +53,7 @@ class Scorer:
     cost: FitCost
 
     def epochs(self, recordings: Sequence[Recording]) -> np.ndarray:
+        """Every flash's epoch, as `run` takes it."""
         cut = int8_epochs if self.precision == INT8 else float_epochs
         return cut(self.front_end, [suited_to(self.front_end, r) for r in recordings])
 
@@ -79,45 +80,53 @@ def check_model(settings: TrainSettings) -> None:
 
 
 def is_classical(settings: TrainSettings) -> bool:
+    """Whether the model is a detector that is only compared against, and never exported."""
     return isinstance(settings.model, str) and settings.model in DETECTORS
 
 
 def has_int8(settings: TrainSettings) -> bool:
+    """Whether the model has an integer graph."""
     return not is_classical(settings) and architecture_of(settings.model).int8
 
 
 def fit_scorers(
     recordings: Sequence[Recording],
     settings: TrainSettings,
+    precisions: Collection[str],
     *,
-    int8: bool,
     start: Checkpoint | None = None,
+    shared: SharedTeacher | None = None,
 ) -> tuple[list[Scorer], Checkpoint | None]:
-    """The float scorer, then the int8 one if it is wanted and there is one; and the checkpoint.
+    """The float scorer, those of `INT8` and `TEACHER` that are wanted and exist; the checkpoint.
 
     The steps are those of `export`, so the int8 logits are the ones that a device would give.
     """
-    began = time.process_time()
-    if is_classical(settings):
-        detector = fit_detector(recordings, settings)
-        cost = FitCost(None, None, time.process_time() - began)
-        return [
-            Scorer(FLOAT, detector.front_end, detector.scorer, detector.calibration, cost)
-        ], None
+    shared = shared or SharedTeacher()
+    began = shared.clock_s()
 
-    fitted = fit(recordings, settings, start=start)
-    checkpoint = fitted.checkpoint
+    def cost(parameters: int | None = None, macs: int | None = None) -> FitCost:
+        return FitCost(parameters, macs, shared.clock_s() - began)
+
+    if is_classical(settings):
+        own = fit_detector(recordings, settings)
+        return [Scorer(FLOAT, own.front_end, own.scorer, own.calibration, cost())], None
+
+    fitted = fit(recordings, settings, start=start, teach=shared.teach)
+    checkpoint, teacher = fitted.checkpoint, fitted.teacher
     module, front_end, calibration = checkpoint.module, checkpoint.front_end, checkpoint.calibration
     macs = published_macs(module, Shape(len(front_end.channels), front_end.samples))
-    cost = FitCost(checkpoint.parameters, macs, time.process_time() - began)
-    scorers = [Scorer(FLOAT, front_end, partial(network_logits, module), calibration, cost)]
-    if int8 and has_int8(settings):
-        quantized = quantize_model(
+    run = partial(network_logits, module)
+    scorers = [Scorer(FLOAT, front_end, run, calibration, cost(checkpoint.parameters, macs))]
+    if INT8 in precisions and has_int8(settings):
+        int8 = quantize_model(
             module, front_end, fitted.inputs, seed=settings.seed, max_steps=settings.max_steps
         )
-        cost = FitCost(checkpoint.parameters, quantized.graph.macs, time.process_time() - began)
-        run = partial(_run_graph, quantized.graph)
-        scorers.append(Scorer(INT8, quantized.front_end, run, calibration, cost))
+        run, spent = partial(_run_graph, int8.graph), cost(checkpoint.parameters, int8.graph.macs)
+        scorers.append(Scorer(INT8, int8.front_end, run, calibration, spent))
+    if TEACHER in precisions and teacher:
+        scorers.append(
+            Scorer(TEACHER, teacher.front_end, teacher.scorer, teacher.calibration, cost())
+        )
     return scorers, checkpoint
 
 

@@ -12,12 +12,8 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from p300edge.evaluate.cache import (
-    code_version,
-    job_keys,
-    load_outcomes,
-    save_outcomes,
-)
+from p300edge.evaluate.cache import job_keys, load_outcomes, save_outcomes
+from p300edge.evaluate.code_version import code_version
 from p300edge.evaluate.jobs import FitJob, Outcome, run_job
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
@@ -79,7 +75,8 @@ def _on_this_machine(waiting: Sequence[tuple[int, FitJob]], n_jobs: int) -> Gene
         yield from parallel(delayed(_work)(index, job, code_version()) for index, job in waiting)
     except BrokenExecutor as error:
         raise P300EdgeError(
-            f"a worker process died, perhaps for lack of memory; {_RESUME}, with fewer --jobs"
+            f"a worker process died, perhaps for lack of memory; {_RESUME}, "
+            "with fewer --jobs (n_jobs=)"
         ) from error
 
 
@@ -90,7 +87,9 @@ def _on_cluster(
     try:
         import distributed
     except ImportError as error:
-        raise P300EdgeError("--scheduler needs Dask; run: pip install 'p300edge[dask]'") from error
+        raise P300EdgeError(
+            "--scheduler (scheduler=) needs Dask; run: pip install 'p300edge[dask]'"
+        ) from error
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

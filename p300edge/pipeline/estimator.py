@@ -17,7 +17,7 @@ from torch import nn
 from p300edge.data.leaks import learnt_by, learnt_from
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 from p300edge.data.timing import check_rate
-from p300edge.evaluate.scorers import check_model, fit_scorers, has_int8
+from p300edge.evaluate.scorers import INT8, check_model, fit_scorers, has_int8
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
 
@@ -91,7 +91,8 @@ class P300Classifier(ClassifierMixin, BaseEstimator):
             rate_hz = own_rate_hz or epochs.shape[2] / _USUAL_WINDOW_S
         check_rate(rate_hz)
         recording = _as_recording(epochs, labels, rate_hz)
-        scorers, self.checkpoint_ = fit_scorers([recording], settings, int8=self.int8 is not False)
+        precisions = () if self.int8 is False else (INT8,)
+        scorers, self.checkpoint_ = fit_scorers([recording], settings, precisions)
         self._scorer, self._epoch_shape, self.classes_ = scorers[-1], epochs.shape[1:], classes
         self._learnt, self._taught = learnt_from([recording]), learnt_by(self.teacher)
         if self._taught.samples:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from distributed import Client, LocalCluster
 
-from p300edge.evaluate import cache, sweep
+from p300edge.evaluate import cache, shared_teacher, sweep
 from p300edge.evaluate.jobs import FitJob
 from p300edge.evaluate.protocols import Protocol
 from p300edge.evaluate.sweep import run_sweep
@@ -19,7 +19,9 @@ from tests.subjects import small_study
 def jobs_for(*models, subjects=None):
     splits = Protocol(folds=4).splits(subjects or small_study(n_subjects=1), span=200)
     return [
-        FitJob(str(model), TrainSettings(model, teacher="none", max_steps=8), True, split)
+        FitJob(
+            str(model), TrainSettings(model, teacher="none", max_steps=8), ("float", "int8"), split
+        )
         for split in splits
         for model in models
     ]
@@ -63,14 +65,16 @@ def test_a_damaged_file_is_fitted_again(tmp_path, fits):
 
 
 def test_the_key_follows_the_data_the_settings_the_teacher_and_the_code(tmp_path, monkeypatch):
-    def key(study=None, int8=True, **settings):
+    def key(study=None, precisions=("float", "int8"), **settings):
         job = jobs_for("bcnn", subjects=study)[0]
-        return cache.job_keys([replace(job, int8=int8, settings=replace(job.settings, **settings))])
+        return cache.job_keys(
+            [replace(job, precisions=precisions, settings=replace(job.settings, **settings))]
+        )
 
     sample, label, moved = (small_study(n_subjects=1) for _ in range(3))
     sample["s0"][0].signal_uv[-1, -1] += 1
     label["s0"][0].flashes.label[0] ^= 1
-    keys = [key(), key(sample), key(label), key(seed=1), key(window_s=0.6), key(int8=False)]
+    keys = [key(), key(sample), key(label), key(seed=1), key(window_s=0.6), key(precisions=())]
     for weights in (b"old", b"new"):
         (tmp_path / "checkpoint.npz").write_bytes(weights)
         keys.append(key(teacher=tmp_path))
@@ -80,18 +84,21 @@ def test_the_key_follows_the_data_the_settings_the_teacher_and_the_code(tmp_path
     assert len({k for (k,) in keys}) == len(keys)
 
 
-def test_an_edit_of_the_source_changes_the_code_version(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache.p300edge, "__file__", str(tmp_path / "__init__.py"))
-    (tmp_path / "train").mkdir()
-    versions = set()
-    for text in ("STEPS = 1", "STEPS = 2"):
-        (tmp_path / "train" / "fit.py").write_text(text)
-        versions.add(cache.code_version.__wrapped__())
-    assert len(versions) == 2
+def test_models_share_their_teacher_and_get_what_they_would_alone(monkeypatch):
+    taught, teach = [], shared_teacher.classical_teacher
+    monkeypatch.setattr(
+        shared_teacher, "classical_teacher", lambda *given: taught.append(1) or teach(*given)
+    )
+    first, other = (job.split for job in jobs_for("lda")[:2])
+    fcnn, bcnn = (TrainSettings(model, max_steps=4) for model in ("fcnn", "bcnn"))
+    jobs = [(fcnn, first), (bcnn, first), (fcnn, other), (bcnn, first)]
+    results = run_sweep([FitJob("", settings, ("teacher",), split) for settings, split in jobs])
+    assert len(taught) == 3
+    assert exactly(results[1:2]) == exactly(results[3:])
 
 
 def test_a_users_own_module_is_never_taken_from_the_cache(tmp_path, fits):
-    jobs = [replace(jobs_for(SepConv1D)[0], int8=False)]
+    jobs = [replace(jobs_for(SepConv1D)[0], precisions=())]
     assert exactly(run_sweep(jobs, cache=tmp_path)) == exactly(run_sweep(jobs, cache=tmp_path))
     assert len(fits) == 2
 

@@ -33,7 +33,7 @@ def _splits(data: Path, benchmark: str) -> list[Split]:
 
 def measure(data: Path, benchmark: str, model: str, n_jobs: int) -> list[Row]:
     settings = TrainSettings(model)
-    jobs = [FitJob(model, settings, True, split) for split in _splits(data, benchmark)]
+    jobs = [FitJob(model, settings, ("float", "int8"), split) for split in _splits(data, benchmark)]
     return [
         Row(benchmark, model, f.variant.precision, settings.seed, f.subject, f.metric, f.value)
         for f in tidy_figures(jobs, run_sweep(jobs, n_jobs=n_jobs), spelling=False)

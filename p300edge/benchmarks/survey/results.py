@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from p300edge.benchmarks.accuracy.results import read_results
-from p300edge.evaluate.cache import write_whole
+from p300edge.runtime.files import write_whole
 
 OWN_FILE, ACCURACY_FILE = "results/models.csv", "results/accuracy.csv"
 

@@ -23,10 +23,11 @@ from p300edge.train.classical.catalog import DETECTORS
 from p300edge.train.classical.fit import fit_detector
 from p300edge.train.determinism import one_thread
 from p300edge.train.fit import fit
-from p300edge.train.frontend.filtering import float_epochs, int8_epochs
-from p300edge.train.frontend.planning import for_wearer, suited_to
+from p300edge.train.frontend.filtering import watch_signal
+from p300edge.train.frontend.planning import for_unchanged_model, suited_to
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.network import architecture_of, network_logits
+from p300edge.train.safeguards import with_safeguards
 from p300edge.train.settings import TrainSettings
 
 FLOAT, INT8, TEACHER = "float", "int8", "teacher"
@@ -53,9 +54,15 @@ class Scorer:
     cost: FitCost
 
     def epochs(self, recordings: Sequence[Recording]) -> np.ndarray:
-        """Every flash's epoch, as `run` takes it."""
-        cut = int8_epochs if self.precision == INT8 else float_epochs
-        return cut(self.front_end, [suited_to(self.front_end, r) for r in recordings])
+        """Every flash's epoch as `run` takes it, with any stand-ins that a wearer would get."""
+        front_end = self.front_end
+        convert = front_end.to_int8 if self.precision == INT8 else front_end.to_float
+        return np.concatenate(
+            [
+                watch_signal(front_end, r.signal_uv, r.gaps).epochs(r.flashes.onset, convert)
+                for r in (suited_to(front_end, recording) for recording in recordings)
+            ]
+        )
 
     def log_odds(self, epochs: np.ndarray) -> np.ndarray:
         """That each epoch is a target's."""
@@ -64,9 +71,8 @@ class Scorer:
         return self.calibration.slope * logits + self.calibration.offset
 
     def scaled_to(self, recordings: Sequence[Recording]) -> Scorer:
-        """For a new wearer. No label is read. A channel that was flat in training stays out."""
-        gain = for_wearer(self.front_end, recordings).gain * (self.front_end.gain > 0)
-        return replace(self, front_end=replace(self.front_end, gain=gain))
+        """For a new wearer, with the same weights and stand-ins. No label is read."""
+        return replace(self, front_end=for_unchanged_model(self.front_end, recordings))
 
 
 def check_model(settings: TrainSettings) -> None:
@@ -112,7 +118,7 @@ def fit_scorers(
         return [Scorer(FLOAT, own.front_end, own.scorer, own.calibration, cost())], None
 
     fitted = fit(recordings, settings, start=start, teach=shared.teach)
-    checkpoint, teacher = fitted.checkpoint, fitted.teacher
+    checkpoint, teacher = with_safeguards(fitted.checkpoint, recordings), fitted.teacher
     module, front_end, calibration = checkpoint.module, checkpoint.front_end, checkpoint.calibration
     macs = published_macs(module, Shape(len(front_end.channels), front_end.samples))
     run = partial(network_logits, module)

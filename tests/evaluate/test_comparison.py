@@ -12,6 +12,7 @@ from p300edge.pipeline import export_bundle, from_epochs
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
+from tests.calibrations import as_epochs, bump_recording
 from tests.subjects import small_study
 
 LDA = {"lda": TrainSettings("lda")}
@@ -122,3 +123,10 @@ def test_epochs_sorted_by_class_get_both_classes_in_every_block():
     evaluation = evaluate_models(subjects, LDA, Protocol(folds=4), note=notes.append)
     assert [f.value > 0.9 for f in evaluation.figures if f.metric == "auc"] == [True] * 4
     assert ["sorted by class" in note for note in notes] == [True]
+
+
+def test_a_new_subjects_epochs_may_be_in_another_scale():
+    study = {name: [as_epochs(bump_recording(seed), 40)] for seed, name in enumerate("ab")}
+    louder = study | {"b": [replace(r, signal_uv=r.signal_uv * 300) for r in study["b"]]}
+    before, after = (evaluate_models(s, LDA, Protocol("subjects")).means() for s in (study, louder))
+    assert after == pytest.approx(before, abs=0.002)

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from p300edge.data.quality.auc import auc
 from p300edge.evaluate.jobs import FitJob, Outcome
 from p300edge.evaluate.protocols import Trial
 from p300edge.measure.metrics import (
     PAUSE_S,
     Selection,
-    auc,
     decode_selections,
     detection_rates,
     spelling_curve,
@@ -30,6 +30,7 @@ class Variant(NamedTuple):
 
     @property
     def label(self) -> str:
+        """Such as "bcnn int8, N=2"."""
         tuned = "" if self.selections is None else f", N={self.selections}"
         return f"{self.model} {self.precision}{tuned}"
 
@@ -49,6 +50,14 @@ class Figure:
     metric: str
     repetitions: int | None
     value: float
+
+    @property
+    def cells(self) -> tuple[Any, ...]:
+        """Its row of a results file, under `COLUMNS`."""
+        return *self.variant, self.subject, self.fold, self.metric, self.repetitions, self.value
+
+
+COLUMNS = (*Variant._fields, "subject", "fold", "metric", "repetitions", "value")
 
 
 def tidy_figures(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from p300edge.evaluate.comparison import Evaluation
-from p300edge.evaluate.figures import Figure, Variant, overall_means, subject_means
+from p300edge.evaluate.figures import COLUMNS, Figure, Variant, overall_means, subject_means
 from p300edge.evaluate.plot import cost_plot
 from p300edge.evaluate.statistics import Comparison
 from p300edge.export.folders import check_replaceable
-from p300edge.measure.spreadsheet import text_cell
+from p300edge.measure.spreadsheet import csv_bytes
 from p300edge.runtime.files import write_whole
 
 RESULTS, COMPARISONS, PLOT, FITS = "results.csv", "comparisons.csv", "plot.png", "fits"
@@ -39,6 +37,8 @@ _MOST_PAIRS = 10
 
 @dataclass(frozen=True)
 class Table:
+    """Text to print. The first `text_columns` are names, and the others figures."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -46,6 +46,7 @@ class Table:
 
 
 def tables(evaluation: Evaluation) -> list[Table]:
+    """What `p300edge evaluate` prints: the means, the curves, and the tests of AUC."""
     figures = evaluation.figures
     variants = list(dict.fromkeys(figure.variant for figure in figures))
     found = [_summary(evaluation, variants)]
@@ -123,8 +124,8 @@ def write_evaluation(evaluation: Evaluation, folder: str | Path) -> None:
     folder, protocol = Path(folder), evaluation.protocol.name
     check_folder(folder)
     files = {
-        RESULTS: _csv(_result_rows(protocol, evaluation.figures)),
-        COMPARISONS: _csv(_comparison_rows(protocol, evaluation.comparisons)),
+        RESULTS: csv_bytes(_result_rows(protocol, evaluation.figures)),
+        COMPARISONS: csv_bytes(_comparison_rows(protocol, evaluation.comparisons)),
         PLOT: cost_plot(evaluation.figures, evaluation.protocol.description),
     }
     (folder / FITS).mkdir(parents=True, exist_ok=True)
@@ -133,9 +134,8 @@ def write_evaluation(evaluation: Evaluation, folder: str | Path) -> None:
 
 
 def _result_rows(protocol: str, figures: Iterable[Figure]) -> Iterable[Sequence[object]]:
-    yield "protocol", *Variant._fields, "subject", "fold", "metric", "repetitions", "value"
-    for f in figures:
-        yield protocol, *f.variant, f.subject, f.fold, f.metric, f.repetitions, f.value
+    yield "protocol", *COLUMNS
+    yield from ((protocol, *figure.cells) for figure in figures)
 
 
 def _comparison_rows(protocol: str, tests: Iterable[Comparison]) -> Iterable[Sequence[object]]:
@@ -156,9 +156,3 @@ def _comparison_rows(protocol: str, tests: Iterable[Comparison]) -> Iterable[Seq
                 pair.p,
                 pair.p_adjusted,
             )
-
-
-def _csv(rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows([text_cell(c) if isinstance(c, str) else c for c in r] for r in rows)
-    return text.getvalue().encode(errors="replace")

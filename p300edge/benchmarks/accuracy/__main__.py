@@ -1,74 +1,60 @@
-"""Measures the accuracy figures that the raw results lack, then rebuilds their tables and chart.
-
-python -m p300edge.benchmarks.accuracy [--fresh] [--only PART]... [--docs DIR]
-"""
+"""Measures the accuracy figures that are missing or stale, then rebuilds their tables and chart."""
 
 from __future__ import annotations
 
 import argparse
 import os
 import sys
+from collections.abc import Collection
 from pathlib import Path
 
-from p300edge.benchmarks.accuracy.chart import draw_curve
-from p300edge.benchmarks.accuracy.published import BENCHMARKS
-from p300edge.benchmarks.accuracy.results import Result, read_results, write_results
-from p300edge.benchmarks.accuracy.tables import accuracy_blocks, misses
-from p300edge.benchmarks.doc_tables import rewrite_blocks
+from p300edge.benchmarks.accuracy import plan
 from p300edge.runtime.errors import P300EdgeError
-
-PAGE, RESULTS, CHART = "accuracy.md", "results/accuracy.csv", "results/accuracy-curve.svg"
-_PARTS = (*BENCHMARKS, "ablation", "curve")
 
 
 def main(arguments: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m p300edge.benchmarks.accuracy")
+    """The command line; returns the exit status."""
+    parser = argparse.ArgumentParser("python -m p300edge.benchmarks.accuracy", description=__doc__)
     parser.add_argument("--fresh", action="store_true", help="first drop those parts' results")
     parser.add_argument(
         "--only",
         action="append",
-        choices=(*_PARTS, "docs"),
+        choices=(*plan.PARTS, "docs"),
         help="a part to measure; docs measures nothing",
     )
+    parser.add_argument("--seeds", type=int, default=plan.N_SEEDS, help="of the main table")
     parser.add_argument("--docs", type=Path, default=Path("docs"), help="the docs' folder")
-    options = parser.parse_args(arguments)
-    docs, parts = options.docs, set(options.only or _PARTS) - {"docs"}
+    parser.add_argument("--jobs", type=int, default=1, help="fits at once")
+    given = parser.parse_args(arguments)
+    data, parts = os.environ.get("P300EDGE_DATA"), set(given.only or plan.PARTS) - {"docs"}
+    return publish(data, given.docs, parts, given.jobs, given.seeds, given.fresh)
+
+
+def publish(
+    data: str | None,
+    docs: Path,
+    parts: Collection[str],
+    n_jobs: int,
+    n_seeds: int = plan.N_SEEDS,
+    fresh: bool = False,
+) -> int:
+    """Brings the parts' raw results up to date, then every table. Returns the exit status."""
+    from p300edge.benchmarks.accuracy.measure import update_results
+    from p300edge.benchmarks.accuracy.tables import rewrite_pages
+
     try:
-        if not (docs / PAGE).is_file():
-            raise P300EdgeError(f"{docs / PAGE} is missing; run this in a checkout")
-        (docs / RESULTS).parent.mkdir(exist_ok=True)
+        if not (docs / "accuracy.md").is_file():
+            raise P300EdgeError(f"{docs / 'accuracy.md'} is missing; run this in a checkout")
         if parts:
-            _measure(docs / RESULTS, parts, options.fresh)
-        results = read_results(docs / RESULTS)
-        rewrite_blocks(docs / PAGE, accuracy_blocks(results))
-        draw_curve(results, docs / CHART)
+            if not data or not Path(data).is_dir():
+                raise P300EdgeError("set P300EDGE_DATA to the folder of public recordings")
+            batches = (b for b in plan.batches(n_seeds) if b.part in parts and b.seeds)
+            update_results(Path(data), docs, batches, fresh=fresh, n_jobs=max(n_jobs, 1))
+        rewrite_pages(docs)
     except (P300EdgeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    print("\n".join(f"missed: {miss}" for miss in misses(results)) or "Every target is met.")
     return 0
-
-
-def _measure(path: Path, parts: set[str], fresh: bool) -> None:
-    data = os.environ.get("P300EDGE_DATA")
-    if not data or not Path(data).is_dir():
-        raise P300EdgeError("set P300EDGE_DATA to the folder of public recordings")
-    from p300edge.benchmarks.accuracy.plan import plan_jobs, run_jobs  # the docs need no PyTorch
-
-    if fresh:
-        write_results(path, [result for result in read_results(path) if _part(result) not in parts])
-    run_jobs(plan_jobs(Path(data), parts), path, _report)
-
-
-def _part(result: Result) -> str:
-    return "ablation" if result.variant and result.benchmark != "curve" else result.benchmark
-
-
-def _report(result: Result) -> None:
-    what = " ".join(
-        filter(None, (result.benchmark, result.subject, result.detector, result.variant))
-    )
-    print(f"{what}, seed {result.seed}: {result.auc_int8 or result.auc_float:.3f}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,96 +1,99 @@
-"""Measures one detector on one case, by the same calls as `p300edge export --int8`."""
+"""Brings the raw results up to date, through the sweep of `p300edge evaluate`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+import sys
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 
-import numpy as np
+from p300edge.benchmarks.accuracy import plan
+from p300edge.benchmarks.accuracy.cases import CASES
+from p300edge.benchmarks.accuracy.probe import PROBE, has_moved, probe_jobs
+from p300edge.benchmarks.accuracy.results import Row, read_rows, select, write_rows
+from p300edge.evaluate.cache import job_keys
+from p300edge.evaluate.figures import tidy_figures
+from p300edge.evaluate.jobs import MOST_AVERAGED, FitJob
+from p300edge.evaluate.protocols import Split
+from p300edge.evaluate.scorers import FLOAT, INT8, TEACHER
+from p300edge.evaluate.sweep import run_sweep
 
-from p300edge.benchmarks.accuracy.cases import Case
-from p300edge.benchmarks.accuracy.results import Result
-from p300edge.data.recording import UNKNOWN, Recording
-from p300edge.measure.metrics import auc
-from p300edge.quantize.quantizer import quantize_model
-from p300edge.runtime.reference import ReferenceEngine
-from p300edge.train.checkpoint import Checkpoint
-from p300edge.train.classical.fit import fit_detector
-from p300edge.train.fit import Fitted, fit
-from p300edge.train.frontend.filtering import int8_epochs
-from p300edge.train.frontend.planning import for_wearer
-from p300edge.train.settings import TrainSettings
-from p300edge.train.teacher.teachers import Teacher
+_KEY_DIGITS = 12
+_METRICS = {"guess-the-number": ("auc", "balanced_accuracy", "averaged_accuracy")}
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A row of results for each test subject of `case`, from `measure(job)`."""
+def update_results(
+    data: Path, docs: Path, batches: Iterable[plan.Batch], *, fresh: bool = False, n_jobs: int = 1
+) -> None:
+    """Measures each model of the batches again, unless its rows have the keys of today's code.
 
-    benchmark: str
-    case: Case
-    settings: TrainSettings
-    measure: Callable[[Job], Iterator[Result]]
-    variant: str = ""
-
-    @property
-    def key(self) -> tuple[str, str, str, str, int]:
-        settings = self.settings
-        return self.benchmark, self.case.name, str(settings.model), self.variant, settings.seed
-
-    def subjects(self) -> Iterator[tuple[list[Recording], Callable[..., Result]]]:
-        """Each test subject's recordings, and what makes a result of their figures."""
-        if not self.case.new_people:
-            yield self.case.test, partial(Result, *self.key, self.case.name)
-            return
-        for person in self.case.test:
-            yield [person], partial(Result, *self.key, Path(person.name).stem)
-
-
-def measure_network(
-    job: Job, *, int8: bool = True, start: Callable[[], Checkpoint] | None = None
-) -> Iterator[Result]:
-    fitted = fit(job.case.training, job.settings, start=start() if start else None)
-    for test, result in job.subjects():
-        own = fitted
-        if job.case.new_people:
-            own = fit([without_labels(r) for r in test], job.settings, start=fitted.checkpoint)
-        yield result(
-            auc_float=auc_of(test, own.checkpoint.logits(test)),
-            auc_int8=auc_of(test, _int8_logits(own, job.settings, test)) if int8 else None,
-            auc_teacher=auc_of(test, own.teacher(test)) if own.teacher else None,
-            parameters=own.checkpoint.parameters,
-        )
+    First, a model whose probe has moved loses its rows in every benchmark.
+    """
+    batches, stored = [*batches], read_rows(docs)
+    models = {row.model for row in stored} | {model for b in batches for model in b.models}
+    moved = moved_probes(stored, models)
+    rows = [row for row in stored if row.model not in {probed.model for probed in moved}] + moved
+    if fresh:
+        rows = [row for row in rows if not any(_holds(batch, row) for batch in batches)]
+    write_rows(docs, rows)
+    splits = lru_cache(1)(lambda benchmark: [*CASES[benchmark](data)])
+    cache = None if fresh else docs.absolute().parent / "build" / "accuracy"
+    for batch in batches:
+        jobs = batch_jobs(batch, splits(batch.benchmark))
+        keys, known = _keys(jobs), {row.key for row in rows if _holds(batch, row)}
+        if known != set(keys):
+            write_rows(docs, rows := [row for row in rows if not _holds(batch, row)])
+            write_rows(docs, rows := rows + measure(batch.benchmark, jobs, cache, n_jobs))
 
 
-def measure_classical(
-    job: Job, fit_classical: Callable[[Sequence[Recording], TrainSettings], Teacher] = fit_detector
-) -> Iterator[Result]:
-    detector = fit_classical(job.case.training, job.settings)
-    for test, result in job.subjects():
-        own = detector
-        if job.case.new_people:
-            own = replace(detector, front_end=for_wearer(detector.front_end, test))
-        yield result(auc_float=auc_of(test, own(test)))
+def batch_jobs(batch: plan.Batch, splits: Sequence[Split]) -> list[FitJob]:
+    """Split by split, so that the models and seeds share a teacher."""
+    return [
+        FitJob(model, plan.settings_of(model, seed), _precisions(model, seed), split)
+        for split in splits
+        for seed in batch.seeds
+        for model in batch.models
+    ]
 
 
-def without_labels(recording: Recording) -> Recording:
-    flashes = recording.flashes
-    return replace(recording, flashes=replace(flashes, label=np.full(len(flashes), UNKNOWN)))
+def measure(
+    benchmark: str, jobs: Sequence[FitJob], cache: Path | None = None, n_jobs: int = 1
+) -> list[Row]:
+    """The published figures of these jobs."""
+    outcomes = run_sweep(jobs, cache=cache, n_jobs=n_jobs, progress=partial(_report, benchmark))
+    return [
+        Row._make((benchmark, *figure.cells, job.settings.seed, key))
+        for job, key, own in zip(jobs, _keys(jobs), outcomes, strict=True)
+        for figure in tidy_figures([job], [own], spelling=False)
+        if figure.metric in _METRICS.get(benchmark, ("auc",))
+        and figure.repetitions in (None, MOST_AVERAGED)
+    ]
 
 
-def auc_of(test: Sequence[Recording], scores: np.ndarray) -> float:
-    return auc(np.concatenate([recording.flashes.label for recording in test]), scores)
+def moved_probes(stored: Sequence[Row], models: Collection[str]) -> list[Row]:
+    """Today's probe of each of the models that no longer behaves as `stored` says it did."""
+    today = measure(PROBE, probe_jobs(sorted(models)))
+    probes = ((select(today, model=m), select(stored, benchmark=PROBE, model=m)) for m in models)
+    return [row for now, before in probes if has_moved(now, before) for row in now]
 
 
-def _int8_logits(fitted: Fitted, settings: TrainSettings, test: Sequence[Recording]) -> np.ndarray:
-    checkpoint = fitted.checkpoint
-    quantized = quantize_model(
-        checkpoint.module,
-        checkpoint.front_end,
-        fitted.inputs,
-        seed=settings.seed,
-        max_steps=settings.max_steps,
+def _precisions(model: str, seed: int) -> tuple[str, ...]:
+    if model.partition(" ")[2] in plan.ABLATIONS:
+        return (FLOAT,)
+    return (FLOAT, INT8, TEACHER) if (model, seed) == (plan.STUDIED, 0) else (FLOAT, INT8)
+
+
+def _keys(jobs: Sequence[FitJob]) -> list[str]:
+    return [(key or "")[:_KEY_DIGITS] for key in job_keys(jobs)]
+
+
+def _holds(batch: plan.Batch, row: Row) -> bool:
+    return (
+        row.benchmark == batch.benchmark and row.model in batch.models and row.seed in batch.seeds
     )
-    return ReferenceEngine(quantized.graph)(int8_epochs(quantized.front_end, test))
+
+
+def _report(benchmark: str, phase: str, done: int, total: int) -> None:
+    print(
+        f"{benchmark}: {done} of {total} fits", end="\r" if done < total else "\n", file=sys.stderr
+    )

@@ -1,56 +1,53 @@
-"""The raw results: a CSV file with a row for each detector, seed and test subject."""
+"""The raw results: the rows of `evaluate`'s results.csv, each with its seed and its fit's key."""
 
 from __future__ import annotations
 
 import csv
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
+
+from p300edge.measure.spreadsheet import csv_bytes
+from p300edge.runtime.files import write_whole
+
+RESULTS = "results/accuracy.csv"
 
 
-@dataclass(frozen=True)
-class Result:
-    """An AUC is None where the detector has no such form.
-
-    `variant` is empty for the defaults, or says what an ablation or the calibration curve changed.
-    """
+class Row(NamedTuple):
+    """One figure. `key` begins the cache's key: a digest of the data, the settings and the code."""
 
     benchmark: str
-    case: str
-    detector: str
-    variant: str
-    seed: int
+    model: str
+    precision: str
+    selections: int | None
     subject: str
-    auc_float: float
-    auc_int8: float | None = None
-    auc_teacher: float | None = None
-    parameters: float | None = None
-
-    @property
-    def job(self) -> tuple[str, str, str, str, int]:
-        return self.benchmark, self.case, self.detector, self.variant, self.seed
+    fold: str
+    metric: str
+    repetitions: int | None
+    value: float
+    seed: int
+    key: str
 
 
-def read_results(path: Path) -> list[Result]:
-    if not path.exists():
+def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
+    """Those whose fields have these values."""
+    return [r for r in rows if all(getattr(r, name) == value for name, value in wanted.items())]
+
+
+def read_rows(docs: Path) -> list[Row]:
+    """Empty if nothing has been measured yet."""
+    if not (docs / RESULTS).exists():
         return []
-    with path.open(encoding="utf-8", newline="") as file:
-        rows = [*csv.reader(file)][1:]
-    results = []
-    for benchmark, case, detector, variant, seed, subject, auc_float, *others in rows:
-        known = (float(figure) if figure else None for figure in others)
-        results.append(
-            Result(benchmark, case, detector, variant, int(seed), subject, float(auc_float), *known)
-        )
-    return results
+    numbers = {"selections": int, "repetitions": int, "value": float, "seed": int}
+
+    def typed(name: str, text: str) -> object:
+        return text if name not in numbers else numbers[name](text) if text else None
+
+    with (docs / RESULTS).open(encoding="utf-8", newline="") as file:
+        return [Row._make(typed(n, row[n]) for n in Row._fields) for row in csv.DictReader(file)]
 
 
-def write_results(path: Path, results: Sequence[Result]) -> None:
+def write_rows(docs: Path, rows: Iterable[Row]) -> None:
     """In a fixed order, and whole or not at all, so that a run can be stopped at any time."""
-    partial = path.with_suffix(".partial")
-    with partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(field.name for field in fields(Result))
-        for result in sorted(results, key=lambda result: (result.job, result.subject)):
-            writer.writerow(f"{v:.5g}" if isinstance(v, float) else v for v in astuple(result))
-    partial.replace(path)
+    cells = sorted((row._replace(value=round(row.value, 5)) for row in rows), key=repr)
+    write_whole(docs / RESULTS, csv_bytes([Row._fields, *cells], "\n"))

@@ -1,182 +1,165 @@
-"""The tables of docs/accuracy.md, from the raw results."""
+"""The accuracy tables of the README, docs/accuracy.md and docs/models.md, from the raw results."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from statistics import fmean
 
-from p300edge.benchmarks.accuracy import published
-from p300edge.benchmarks.accuracy.published import BENCHMARKS, LINEAR, NETWORKS, STUDIED, TARGETS
-from p300edge.benchmarks.accuracy.results import Result
-from p300edge.benchmarks.doc_tables import markdown_table
+from p300edge.benchmarks.accuracy import plan
+from p300edge.benchmarks.accuracy.chart import draw_curves
+from p300edge.benchmarks.accuracy.plan import BENCHMARKS, CLASSICAL, LINEAR, NETWORKS, STUDIED
+from p300edge.benchmarks.accuracy.results import Row, read_rows, select
+from p300edge.benchmarks.doc_tables import markdown_table, rewrite_blocks
+from p300edge.evaluate.scorers import FLOAT, INT8, MODEL_NAMES, TEACHER
+from p300edge.measure.model_sizes import model_size
+from p300edge.train.classical.catalog import DETECTORS
+from p300edge.train.settings import TrainSettings
 
-Results = Sequence[Result]
+Rows = Sequence[Row]
 
-_LINEAR_NAME = "Block-Toeplitz LDA"
-_ABLATIONS = (
-    ("The default recipe", STUDIED, "", "auc_float"),
-    ("With the paper's 62 ms kernel", STUDIED, "short kernel", "auc_float"),
-    ("Taught on the flashes alone, with no transfer set", STUDIED, "no transfer set", "auc_float"),
-    ("Taught by block-Toeplitz LDA: `--teacher toeplitzlda`", STUDIED, "lda teacher", "auc_float"),
-    ("On the labels alone: `--teacher none`", STUDIED, "no teacher", "auc_float"),
-    ("`--recipe paper`", STUDIED, "paper", "auc_float"),
-    ("The teacher itself", STUDIED, "", "auc_teacher"),
-    ("Without its tangent-space member", STUDIED, "matched filter", "auc_float"),
-    ("And without weighting channels by noise", STUDIED, "linear matched filter", "auc_float"),
-    ("And without the prior or robust estimates: block-Toeplitz LDA", LINEAR, "", "auc_float"),
+_DETECTORS = (
+    *((name, model, FLOAT) for model, name in CLASSICAL.items()),
+    ("The teacher", STUDIED, TEACHER),
+    *((f"**{name}, int8**", model, INT8) for model, name in NETWORKS.items()),
 )
-CURVES = (
-    (f"{NETWORKS[STUDIED]} int8, pre-trained", STUDIED, "pre-trained", "auc_int8"),
-    (f"{NETWORKS[STUDIED]} int8, from scratch", STUDIED, "scratch", "auc_int8"),
-    (_LINEAR_NAME, LINEAR, "scratch", "auc_float"),
-)
+_CURVES = {
+    "Pre-trained, with labels": ("curve", STUDIED, INT8),
+    "Pre-trained, with inferred labels": ("curve", plan.INFERRED, INT8),
+    "From scratch": ("scratch", STUDIED, INT8),
+    f"{CLASSICAL[LINEAR]}, from scratch": ("scratch", LINEAR, FLOAT),
+}
+_SURVEYED = ("within", "akimpech", "guess-the-number")
 
 
-def select(results: Results, **wanted: object) -> list[Result]:
-    """Those whose fields have these values. Without a `variant`, those of the defaults."""
-    wanted.setdefault("variant", "")
-    return [r for r in results if all(getattr(r, name) == value for name, value in wanted.items())]
+def rewrite_pages(docs: Path) -> None:
+    """Rewrites each table on a page that has its place, and the chart."""
+    rows = read_rows(docs)
+    for name, blocks in page_blocks(rows).items():
+        if (docs / name).is_file():
+            text = (docs / name).read_text("utf-8")
+            rewrite_blocks(docs / name, {k: v for k, v in blocks.items() if f": {k} -->" in text})
+    if rows:
+        draw_curves(_curves(rows), docs / "results" / "accuracy-curve.svg")
 
 
-def mean(results: Results, figure: str) -> float | None:
-    values = [getattr(result, figure) for result in results]
-    return fmean(values) if values and None not in values else None
-
-
-def whole_seeds(results: Results) -> list[Result]:
-    """Without the seeds that a stopped run left half done: their subjects would bias a mean."""
-    counts = Counter((r.benchmark, r.detector, r.variant, r.seed) for r in results)
-    return [
-        r
-        for r in results
-        if counts[r.benchmark, r.detector, r.variant, r.seed]
-        >= counts[r.benchmark, r.detector, r.variant, published.SEEDS[0]]
-    ]
-
-
-def accuracy_blocks(results: Results) -> dict[str, str]:
-    results = whole_seeds(results)
+def page_blocks(rows: Rows) -> dict[str, dict[str, str]]:
+    """Each page's generated blocks, by its path from the docs' folder."""
+    ablations = {"The default recipe": ""} | {f"`{flags}`": flags for flags in plan.ABLATIONS}
+    ablated = [(name, f"{STUDIED} {flags}".strip(), FLOAT) for name, flags in ablations.items()]
+    labels = (("With labels", STUDIED, INT8), ("With inferred labels", plan.INFERRED, INT8))
+    curves = (
+        [name, *(_cell(points.get(count)) for count in plan.CURVE_SYMBOLS)]
+        for name, points in _curves(rows).items()
+    )
     return {
-        "accuracy": _accuracy(results),
-        "misses": "\n".join(f"- {miss}" for miss in misses(results)) or "Every target is met.",
-        "subjects": _subjects(results),
-        "int8": _int8(results),
-        "ablation": _ablation(results),
-        "curve": _curve(results),
+        "../README.md": {"accuracy-headline": _headline(rows)},
+        "accuracy.md": {
+            "accuracy": _by_benchmark(rows, _DETECTORS, [*BENCHMARKS]) + "\n\n" + _seeds(rows),
+            "subjects": _by_subject(rows, _DETECTORS, "within"),
+            "int8": _int8(rows),
+            "ablation": _by_benchmark(select(rows, seed=0), ablated, plan.ABLATED),
+            "curve": markdown_table(["Symbols", *map(str, plan.CURVE_SYMBOLS)], curves),
+            **{name: _by_subject(rows, labels, name, mean=True) for name in ("bnci", "panel")},
+        },
+        "models.md": {"models": _models(rows), "guess-the-number": _accuracies(rows)},
     }
 
 
-def misses(results: Results) -> Iterator[str]:
-    results = whole_seeds(results)
-    for benchmark, title in BENCHMARKS.items():
-        for model, name in NETWORKS.items():
-            own = select(results, benchmark=benchmark, detector=model)
-            reached, target = mean(own, "auc_int8"), TARGETS[benchmark].get(model, 0)
-            if target and (seeds := len({r.seed for r in own})) < len(published.SEEDS):
-                yield f"{title}: {name} has been measured with {seeds} of its seeds."
-            if reached is None:
-                continue
-            if reached < target:
-                yield f"{title}: {name} reaches {reached:.4f}, short of its target of {target}."
-            costs = _int8_costs(own)
-            if fmean(costs.values()) > published.MEAN_INT8_COST:
-                yield f"{title}: int8 costs {name} {fmean(costs.values()):.4f} on average."
-            for subject, cost in costs.items():
-                if cost > published.WORST_INT8_COST:
-                    yield f"{title}: int8 costs {name} {cost:.4f} on {subject}."
+def _mean(rows: Rows, benchmark: str, model: str, precision: str, **more: object) -> float | None:
+    """Of the AUC, unless `more` names a metric. Each seed has one row for each subject."""
+    own = select(rows, benchmark=benchmark, model=model, precision=precision)
+    values = [row.value for row in select(own, **{"metric": "auc"} | more)]
+    return fmean(values) if values else None
 
 
-def _rows() -> list[tuple[str, str, str]]:
-    return [
-        *((name, model, "auc_float") for model, name in published.CLASSICAL.items()),
-        (_LINEAR_NAME, LINEAR, "auc_float"),
-        (f"{_LINEAR_NAME}, int8", LINEAR, "auc_int8"),
-        ("The teacher", STUDIED, "auc_teacher"),
-        *((f"**{name}, int8**", model, "auc_int8") for model, name in NETWORKS.items()),
-    ]
-
-
-def _accuracy(results: Results) -> str:
-    rows = []
-    for name, model, figure in _rows():
-        cells = [name]
-        for benchmark in BENCHMARKS:
-            cell = _cell(mean(select(results, benchmark=benchmark, detector=model), figure))
-            target = TARGETS[benchmark].get(model) if figure == "auc_int8" else None
-            cells.append(f"{cell} ({target:.3f})" if cell and target else cell)
-        rows.append(cells)
-    return markdown_table(["Detector", *BENCHMARKS.values()], rows)
-
-
-def _subjects(results: Results) -> str:
-    within = select(results, benchmark="within")
-    subjects = sorted({result.subject for result in within})
-    rows = (
-        [name, *(_cell(mean(select(within, detector=model, subject=s), figure)) for s in subjects)]
-        for name, model, figure in _rows()
-    )
-    return markdown_table(["Detector", *subjects], rows)
-
-
-def _int8(results: Results) -> str:
-    rows = []
-    for model, name in NETWORKS.items():
-        for benchmark, title in BENCHMARKS.items():
-            if own := select(results, benchmark=benchmark, detector=model):
-                costs = _int8_costs(own)
-                worst = max(costs, key=costs.__getitem__)
-                by_seed = [mean(select(own, seed=r.seed), "auc_int8") or 0 for r in own]
-                rows.append(
-                    [
-                        name,
-                        title,
-                        f"{max(r.parameters or 0 for r in own):,.0f}",
-                        f"{mean(own, 'auc_float'):.4f}",
-                        f"{fmean(costs.values()):z.4f}",
-                        f"{costs[worst]:z.4f} ({worst})",
-                        f"{min(by_seed):.3f} to {max(by_seed):.3f}",
-                    ]
-                )
-    header = ["Model", "Benchmark", "Parameters", "Float AUC", "Int8's mean cost"]
-    return markdown_table([*header, "Worst subject", "Int8 AUC by seed"], rows, text_columns=2)
-
-
-def _int8_costs(results: Results) -> dict[str, float]:
-    """For each subject, over the seeds."""
-    costs = defaultdict(list)
-    for result in results:
-        if result.auc_int8 is not None:
-            costs[result.subject].append(result.auc_float - result.auc_int8)
-    return {subject: fmean(values) for subject, values in costs.items()}
-
-
-def _ablation(results: Results) -> str:
-    rows = []
-    for name, model, variant, figure in _ABLATIONS:
-        own = select(results, detector=model, variant=variant, seed=published.SEEDS[0])
-        means = (mean(select(own, benchmark=b, variant=variant), figure) for b in published.ABLATED)
-        rows.append([name, *map(_cell, means)])
-    return markdown_table(["", *(BENCHMARKS[b] for b in published.ABLATED)], rows)
-
-
-def curve_points(results: Results, model: str, start: str, figure: str) -> dict[int, float]:
-    """Mean AUC by the count of labelled flashes."""
-    means = {
-        n: mean(select(results, benchmark="curve", detector=model, variant=f"{start} {n}"), figure)
-        for n in (0, *published.CURVE_FLASHES)
-    }
-    return {n: value for n, value in means.items() if value is not None}
-
-
-def _curve(results: Results) -> str:
-    counts = (0, *published.CURVE_FLASHES)
-    rows = (
-        [name, *map(_cell, map(curve_points(results, *curve).get, counts))]
-        for name, *curve in CURVES
-    )
-    return markdown_table(["Labelled flashes", *(f"{n:,}" for n in counts)], rows)
+def _worn(rows: Rows, benchmark: str, model: str, metric: str = "auc") -> str:
+    """In int8 where the model has that form."""
+    means = (_mean(rows, benchmark, model, form, metric=metric) for form in (INT8, FLOAT))
+    return _cell(next(filter(None, means), None))
 
 
 def _cell(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
+
+
+def _headline(rows: Rows) -> str:
+    lines = []
+    for benchmark, title in BENCHMARKS.items():
+        classical = (_mean(rows, benchmark, model, FLOAT) for model in (LINEAR, *DETECTORS))
+        people = {row.subject for row in select(rows, benchmark=benchmark)}
+        best = max(filter(None, classical), default=None)
+        lines.append(
+            [title, str(len(people)), _cell(best), *(_worn(rows, benchmark, m) for m in NETWORKS)]
+        )
+    header = ["", "People", "Best classical", *NETWORKS.values()]
+    return markdown_table(header, lines) + "\n\n" + _seeds(rows)
+
+
+def _seeds(rows: Rows) -> str:
+    seeds = [len({r.seed for r in select(rows, benchmark=b, model=STUDIED)}) for b in BENCHMARKS]
+    counts = " or ".join(map(str, sorted(set(seeds))))
+    return f"Each network's figure is the mean over {counts} seed{'s' * (counts != '1')}."
+
+
+def _by_benchmark(rows: Rows, lines: Sequence[Sequence[str]], benchmarks: Sequence[str]) -> str:
+    cells = ([name, *(_cell(_mean(rows, b, *own)) for b in benchmarks)] for name, *own in lines)
+    return markdown_table(["", *(BENCHMARKS[benchmark] for benchmark in benchmarks)], cells)
+
+
+def _by_subject(
+    rows: Rows, lines: Sequence[Sequence[str]], benchmark: str, mean: bool = False
+) -> str:
+    subjects = sorted({row.subject for row in select(rows, benchmark=benchmark)})
+    columns = {s: select(rows, subject=s) for s in subjects} | ({"Mean": [*rows]} if mean else {})
+    cells = (
+        [name, *(_cell(_mean(column, benchmark, *own)) for column in columns.values())]
+        for name, *own in lines
+    )
+    return markdown_table(["", *columns], cells)
+
+
+def _int8(rows: Rows) -> str:
+    lines = []
+    for model, name in NETWORKS.items():
+        costs: dict[str, list[float]] = {}
+        for benchmark in BENCHMARKS:
+            own = select(rows, benchmark=benchmark, model=model)
+            for subject in {row.subject for row in own}:
+                both = [_mean(own, benchmark, model, p, subject=subject) for p in (FLOAT, INT8)]
+                costs.setdefault(benchmark, []).append((both[0] or 0) - (both[1] or 0))
+        cells = (
+            f"{fmean(c):z.4f} ({max(c):z.4f})" if c else "" for c in map(costs.get, BENCHMARKS)
+        )
+        lines.append([name, *cells])
+    return markdown_table(["", *BENCHMARKS.values()], lines)
+
+
+def _curves(rows: Rows) -> dict[str, dict[int, float]]:
+    return {
+        name: {n: auc for n in plan.CURVE_SYMBOLS if (auc := _mean(rows, *own, selections=n))}
+        for name, own in _CURVES.items()
+    }
+
+
+def _models(rows: Rows) -> str:
+    lines = []
+    for model in (m for m in MODEL_NAMES if m not in ("ucnn1", "ucnn3")):
+        size = None if model in DETECTORS else model_size(TrainSettings(model), 8, rate_hz=250)
+        counts = (size.parameters, size.macs, size.macs_deployed) if size else (None,) * 3
+        aucs = [_worn(rows, benchmark, model) for benchmark in _SURVEYED]
+        if model in NETWORKS | CLASSICAL:
+            aucs = ["[Accuracy](accuracy.md#results)", "", ""]
+        lines.append([f"`{model}`", *(f"{n:,}" if n else "" for n in counts), *aucs])
+    header = ["Model", "Parameters", "MACs", "MACs, int8", *(BENCHMARKS[b] for b in _SURVEYED)]
+    return markdown_table(header, lines)
+
+
+def _accuracies(rows: Rows) -> str:
+    metrics = {"Balanced accuracy": "balanced_accuracy", "On averages of 6": "averaged_accuracy"}
+    models = [m for m in MODEL_NAMES if select(rows, benchmark="guess-the-number", model=m)]
+    lines = (
+        [name, *(_worn(rows, "guess-the-number", model, metric) for model in models)]
+        for name, metric in metrics.items()
+    )
+    return markdown_table(["", *(f"`{model}`" for model in models)], lines)

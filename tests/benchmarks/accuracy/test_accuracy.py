@@ -3,93 +3,102 @@ from pathlib import Path
 
 import pytest
 
-from p300edge.benchmarks.accuracy.__main__ import PAGE, RESULTS, main
-from p300edge.benchmarks.accuracy.ablation import ablation_jobs
-from p300edge.benchmarks.accuracy.cases import CASES, Case
-from p300edge.benchmarks.accuracy.measure import Job, measure_classical, measure_network
-from p300edge.benchmarks.accuracy.plan import run_jobs
-from p300edge.benchmarks.accuracy.results import Result, read_results
-from p300edge.benchmarks.accuracy.tables import accuracy_blocks, misses
+from p300edge.benchmarks.accuracy import measure, plan, probe
+from p300edge.benchmarks.accuracy.__main__ import main
+from p300edge.benchmarks.accuracy.cases import CASES
+from p300edge.benchmarks.accuracy.results import read_rows, select
+from p300edge.benchmarks.accuracy.tables import page_blocks
 from p300edge.benchmarks.doc_tables import with_blocks
-from p300edge.pipeline.exporting import export_bundle
-from p300edge.train import transfer
-from p300edge.train.settings import TrainSettings
+from p300edge.evaluate import cache, sweep
+from p300edge.evaluate.jobs import FitJob
+from p300edge.evaluate.protocols import Split, Trial
+from p300edge.pipeline import TrainSettings, export_bundle
+from p300edge.train.frontend import planning
 from tests.calibrations import bump_recording
 
 DOCS = Path(__file__).parents[3] / "docs"
-CASE = Case("bump", [bump_recording(0)], [bump_recording(1)])
-QUICK = TrainSettings("sepconv1d", seed=3, max_steps=40)
+PUBLISHED = read_rows(DOCS)
+BUMPS = Split("bump", [bump_recording(0)], [Trial("bump", "", [bump_recording(1)])])
 
 
-@pytest.fixture(autouse=True)
-def few_windows(monkeypatch):
-    monkeypatch.setattr(transfer, "_WINDOWS", 1000)
+def test_the_pages_show_the_raw_results():
+    for page, blocks in [*page_blocks(PUBLISHED).items()][1:]:
+        text = (DOCS / page).read_text(encoding="utf-8")
+        assert with_blocks(text, blocks) == text, page
 
 
-def test_the_page_shows_the_raw_results():
-    text = (DOCS / PAGE).read_text(encoding="utf-8")
-    assert with_blocks(text, accuracy_blocks(read_results(DOCS / RESULTS))) == text
+def test_every_published_row_is_one_that_the_command_measures():
+    planned = {(b.benchmark, m, s) for b in plan.batches() for m in b.models for s in b.seeds}
+    assert {(r.benchmark, r.model, r.seed) for r in PUBLISHED if r.benchmark != "probe"} <= planned
 
 
-def test_the_figures_are_those_that_export_reports(tmp_path):
-    (result,) = measure_network(Job("within", CASE, QUICK, measure_network))
-    bundle = export_bundle(QUICK, CASE.training, test=CASE.test, out=tmp_path / "out", int8=True)
-    for name in ("auc_teacher", "auc_float", "auc_int8"):
-        assert getattr(result, name) == pytest.approx(bundle.figures[name], abs=1e-9)
+def test_every_published_recipe_still_behaves_as_when_it_was_measured():
+    """If this fails, a recipe has changed: run `python -m p300edge.benchmarks.accuracy`."""
+    moved = measure.moved_probes(PUBLISHED, {row.model for row in PUBLISHED})
+    assert {row.model for row in moved} == set()
 
 
-@pytest.mark.parametrize(
-    ("model", "measure"), [("lda", measure_classical), ("toeplitzlda", measure_network)]
-)
-def test_new_people_are_scaled_by_their_own_signal(model, measure):
-    people = [bump_recording(1, name="quiet"), bump_recording(1, scale=300, name="loud")]
-    job = Job(
-        "akimpech",
-        replace(CASE, test=people, new_people=True),
-        replace(QUICK, model=model),
-        measure,
-    )
-    quiet, loud = measure(job)
-    assert (quiet.subject, loud.subject) == ("quiet", "loud")
-    assert loud.auc_float == pytest.approx(quiet.auc_float, abs=0.002)
+def test_a_published_row_is_measured_again(real_data):
+    """On the same kind of processor it is equal. Another rounds otherwise, over 1,500 steps."""
+    first = next(CASES["within"](real_data))
+    jobs = measure.batch_jobs(plan.Batch("within", "within", ("sepconv1d",)), [first])
+    again = {row.precision: row.value for row in measure.measure("within", jobs)}
+    rows = select(PUBLISHED, benchmark="within", model="sepconv1d", subject="S1", seed=0)
+    assert again.keys() == {"float", "int8", "teacher"}
+    assert again == pytest.approx({row.precision: row.value for row in rows}, abs=0.001)
 
 
-def test_a_stopped_run_resumes_where_it_was(tmp_path):
-    jobs, path, seen = [*ablation_jobs("within", CASE, QUICK)], tmp_path / "results.csv", []
-    run_jobs(iter(jobs[:3]), path, seen.append)
-    run_jobs(iter(jobs), path, seen.append)
-    assert [result.job for result in seen] == [job.key for job in jobs]
-    stored = {result.job: result.auc_float for result in read_results(path)}
-    assert stored == pytest.approx({result.job: result.auc_float for result in seen}, abs=1e-5)
+def test_the_figures_are_those_that_export_reports_also_with_a_dead_electrode(tmp_path):
+    settings, test = TrainSettings("sepconv1d", seed=3, max_steps=40), bump_recording(1)
+    test.signal_uv[1500:, 1] = 5
+    split = replace(BUMPS, trials=[Trial("bump", "", [test])])
+    rows = measure.measure("within", [FitJob("", settings, ("int8", "teacher"), split)])
+    figures = export_bundle(settings, BUMPS.training, test=test, out=tmp_path / "out").figures
+    expected = {name: figures[f"auc_{name}"] for name in ("float", "int8", "teacher")}
+    assert {row.precision: row.value for row in rows} == pytest.approx(expected, abs=1e-9)
 
 
-def test_misses_are_named():
-    results = [Result("muse", "a", "bcnn", "", seed, "a", 0.76, 0.74) for seed in range(3)]
-    found = [miss for miss in misses(results) if miss.startswith("Muse") and "BCNN" in miss]
-    assert [miss.partition(": ")[2] for miss in found] == [
-        "BCNN reaches 0.7400, short of its target of 0.755.",
-        "int8 costs BCNN 0.0200 on average.",
-        "int8 costs BCNN 0.0200 on a.",
-    ]
+@pytest.fixture
+def update(tmp_path, monkeypatch):
+    """Updates a benchmark of bumps; returns the rows that then stand, and the count of fits."""
+    fits, run_job = [], sweep.run_job
+    monkeypatch.setattr(sweep, "run_job", lambda job: fits.append(job.split) or run_job(job))
+    monkeypatch.setattr(measure, "CASES", dict.fromkeys(("one", "two"), lambda data: [BUMPS]))
+
+    def run(benchmark, **flags):
+        fits.clear()
+        batch = plan.Batch(benchmark, benchmark, ("lda",))
+        measure.update_results(tmp_path, tmp_path / "docs", [batch], **flags)
+        rows = read_rows(tmp_path / "docs")
+        return {r.benchmark: r for r in rows if r.benchmark != probe.PROBE}, fits.count(BUMPS)
+
+    return run
 
 
-def test_a_half_done_seed_does_not_bias_the_table():
-    results = [
-        Result("muse", subject, "bcnn", "", seed, subject, auc, auc)
-        for seed, subject, auc in ((0, "easy", 0.9), (0, "hard", 0.6), (1, "easy", 0.9))
-    ]
-    assert "| 0.750 (0.755) |" in accuracy_blocks(results)["accuracy"]
+def test_a_row_is_measured_again_only_after_an_edit_or_when_asked(update, monkeypatch):
+    rows, fits = update("one")
+    assert (fits, update("one"), update("one", fresh=True)) == (1, (rows, 0), (rows, 1))
+    monkeypatch.setattr(cache, "code_version", lambda: "edited")
+    edited, fits = update("one")
+    assert fits == 1 and edited["one"].key != rows["one"].key
+
+
+def test_a_change_of_recipe_drops_the_rows_of_other_parts_too(update, monkeypatch):
+    update("one")
+    assert update("two")[0].keys() == {"one", "two"}
+    monkeypatch.setattr(planning, "_BAND_HZ", (3.0, 20.0))
+    assert update("two")[0].keys() == {"two"}
 
 
 def test_it_asks_for_the_recordings(monkeypatch, capsys, tmp_path):
     monkeypatch.delenv("P300EDGE_DATA", raising=False)
-    (tmp_path / PAGE).touch()
+    (tmp_path / "accuracy.md").touch()
     assert main(["--docs", str(tmp_path)]) == 1
     assert "P300EDGE_DATA" in capsys.readouterr().err
 
 
 def test_no_test_flash_lies_in_the_calibrations_signal(real_data):
-    case = next(CASES["within"](real_data))
-    (training,), (test,) = case.training, case.test
+    split = next(CASES["within"](real_data))
+    (training,), (test,) = split.training, split.trials[0].test
     assert len(test.flashes) == 480
     assert len(training.signal_uv) <= test.flashes.onset[0]

@@ -1,1 +1,0 @@
-"""The tables of `docs/models.md`: `python -m p300edge.benchmarks.survey`."""

@@ -28,6 +28,9 @@ def score(
         ),
     ] = "numpy",
     port: shared.Port = None,
+    trigger_delay: Annotated[
+        float, Option(metavar="SECONDS", help="Add this to every marker. `align` finds it.")
+    ] = 0.0,
     target: shared.Target = None,
     nontarget: shared.Nontarget = None,
     labels: shared.Labels = None,
@@ -51,10 +54,13 @@ def score(
             sources,
             engine=engine,
             port=port,
+            trigger_delay_s=trigger_delay,
             options=options,
             progress=progress,
             note=console.note,
         )
+    for warning in (warning for scores in results for warning in scores.warnings):
+        console.warn(warning)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["file", "onset", "code", "label", "logit", "probability", "flag"])
     for scores in results:

@@ -28,6 +28,8 @@ _WIDEST_S = 0.07  # of the plausible delays
 _HARMLESS_S = 0.02  # a wearer's own responses wander by as much
 _SIZES = np.geomspace(0.25, 2.5, 7)[:, None, None]  # of a response, in deviations of the scores
 _OUTLIER = 3.5  # deviations
+# What a warning about a recording says, by which it is known among a bundle's others.
+WARNING_WORDS = "the responses come"
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class DelayEstimate:
         if self.delay_s is None or not self.is_off:
             return None
         return (
-            f"the responses come {1000 * abs(self.delay_s):.0f} ms "
+            f"{WARNING_WORDS} {1000 * abs(self.delay_s):.0f} ms "
             f"{'later' if self.delay_s > 0 else 'earlier'} after their markers than the model "
             f"expects, which costs accuracy; give --trigger-delay "
             f"{trigger_delay_s + self.delay_s:.3f} to `score` and `stream`, or store the delay "
@@ -82,38 +84,50 @@ class DelaySearch:
         self.offsets = step * np.arange(-count, count + 1)
         self._delays_s = self.offsets / front_end.rate_hz
         self._nats = np.zeros((len(_SIZES), len(self.offsets)))
+        self._evoked = np.zeros(len(self.offsets))  # what centring took from the targets' scores
 
     def add_labelled(self, scores: np.ndarray, is_target: np.ndarray) -> None:
         """Takes any flashes' scores (n, n_delays), and which of them are targets, (n,)."""
+        scores, means = _standardised(scores)
         self._nats += _log_ratios(scores, is_target[None])[:, 0]
+        self._evoked += is_target.sum() * means
 
     def add_selection(self, scores: np.ndarray, codes: np.ndarray, layout: Layout) -> None:
         """Takes one selection's scores (n, n_delays) and codes (n,). The wearer may be idle."""
         shown = np.array([np.isin(codes, own) for _, own in layout])
-        self._nats += np.logaddexp(_log_mean(_log_ratios(scores, shown), 1), 0) - math.log(2)
+        scores, means = _standardised(scores)
+        attended = _log_mean(_log_ratios(scores, shown), 1)
+        self._nats += np.logaddexp(attended, 0) - math.log(2)
+        if _log_mean(attended.ravel(), 0) > 0:
+            self._evoked += shown.sum(axis=1).mean() * means
 
     def include(self, other: DelaySearch) -> None:
         """Adds the evidence of a search with the same offsets."""
         self._nats += other._nats
+        self._evoked += other._evoked
 
     def estimate(self) -> DelayEstimate:
         """The likeliest delay, if a response shows and no distant delay rivals it."""
         nats, delays_s = _log_mean(self._nats, 0), self._delays_s
         if _log_mean(nats, 0) < _LEAST_ODDS:
             return DelayEstimate(reason=f"no response shows at any delay within {REACH_S:g} s")
-        best, step_s = int(nats.argmax()), delays_s[1] - delays_s[0]
-        if not 0 < best < len(nats) - 1:
+        is_plausible = nats > nats.max() - _PLAUSIBLE_NATS
+        plausible, step_s = delays_s[is_plausible], delays_s[1] - delays_s[0]
+        if is_plausible[0] or is_plausible[-1]:
             return DelayEstimate(reason=f"the delay seems to be {REACH_S:g} s or more")
-        plausible = delays_s[nats > nats[best] - _PLAUSIBLE_NATS]
         if plausible[-1] - plausible[0] > _WIDEST_S:
             between = f"{1000 * plausible[0]:+.0f} and {1000 * plausible[-1]:+.0f} ms"
             return DelayEstimate(reason=f"delays as far apart as {between} fit about as well")
-        before, peak, after = nats[best - 1 : best + 2]
-        vertex = (after - before) / (2 * (2 * peak - before - after))  # of a parabola through them
+        # What every flash evokes repeats with the flashes, so it only chooses among the plausible.
+        whole = nats + _SIZES.ravel()[self._nats[:, nats.argmax()].argmax()] * self._evoked
+        best = int(np.where(is_plausible, whole, -np.inf).argmax())
+        before, peak, after = whole[best - 1 : best + 2]
+        # The top of a parabola through those three, in steps.
+        top = np.clip((after - before) / max(2 * (2 * peak - before - after), 1e-9), -0.5, 0.5)
         return DelayEstimate(
-            float(delays_s[best] + vertex * step_s),
+            float(delays_s[best] + top * step_s),
             (float(plausible[0] - step_s / 2), float(plausible[-1] + step_s / 2)),
-            gain_nats=float(peak - nats[len(nats) // 2]),
+            gain_nats=float(nats.max() - nats[len(nats) // 2]),
         )
 
 
@@ -169,13 +183,15 @@ class DelayWatcher:
         return MOST_REPETITIONS * len(self._known)
 
 
-def _log_ratios(scores: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """(sizes, hypotheses, delays): for each row of `targets` being the targets, against none.
+def _standardised(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scores (n, n_delays) about each delay's mean, and those means, both in deviations."""
+    means = scores.mean(axis=0, dtype=np.float64)
+    deviation = (scores - means).std() or math.inf
+    return np.clip((scores - means) / deviation, -_OUTLIER, _OUTLIER), means / deviation
 
-    The scores are centred for each delay, as every flash evokes something that one delay favours.
-    """
-    scores = scores - scores.mean(axis=0, dtype=np.float64)
-    scores = np.clip(scores / (scores.std() or math.inf), -_OUTLIER, _OUTLIER)
+
+def _log_ratios(scores: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """(sizes, hypotheses, delays): for each row of `targets` being the targets, against none."""
     centred = targets - targets.mean(axis=1, keepdims=True)
     variance = np.square(centred).sum(axis=1, keepdims=True)
     return np.asarray(_SIZES * (centred @ scores) - _SIZES**2 * variance / 2)

@@ -12,6 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from p300edge import __version__
+from p300edge.cli.align import align
 from p300edge.cli.bench import bench
 from p300edge.cli.evaluate import evaluate
 from p300edge.cli.export import export
@@ -42,6 +43,7 @@ _COMMANDS = (
     export,
     train,
     score,
+    align,
     stream,
     bench,
     firmware,

@@ -11,6 +11,7 @@ _MODULES = {
     "Protocol": "p300edge.evaluate.protocols",
     "ReadOptions": "p300edge.data.options",
     "TrainSettings": "p300edge.train.settings",
+    "align_recordings": "p300edge.pipeline.aligning",
     "connect": "p300edge.firmware_bridge.connect",
     "evaluate_models": "p300edge.evaluate.comparison",
     "export_bundle": "p300edge.pipeline.exporting",

@@ -16,6 +16,7 @@ from p300edge.pipeline import verify
 from p300edge.pipeline.float_detector import FloatDetector
 from p300edge.quantize.macs import published_macs
 from p300edge.runtime.bundle import Bundle
+from p300edge.runtime.delay import WARNING_WORDS
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.ops import Shape
 
@@ -23,7 +24,7 @@ _MAX_INT8_LOSS = 0.01
 _MIN_INT8_CORRELATION = 0.96  # which costs as much, at an AUC of 0.87
 _MAX_ENGINE_DRIFT = 0.005  # in AUC
 # Warnings of one quantization, or of one test recording's delay, are not about the weights.
-_PASSING = re.compile(r"int8 |the \w+ engine's |in .* the responses come ")
+_PASSING = re.compile(rf"int8 |the \w+ engine's |in .* {WARNING_WORDS} ")
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ BUMPS = Split("bump", [bump_recording(0)], [Trial("bump", "", [bump_recording(1)
 
 
 def test_the_pages_show_the_raw_results():
-    for page, blocks in [*page_blocks(PUBLISHED).items()][1:]:
+    for page, blocks in page_blocks(PUBLISHED).items():
         text = (DOCS / page).read_text(encoding="utf-8")
         assert with_blocks(text, blocks) == text, page
 

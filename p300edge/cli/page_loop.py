@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from p300edge.cli.console import note
 from p300edge.cli.stop_signals import stop_signals
+from p300edge.cli.stream_view import printable
 from p300edge.live.events import LiveSource
 from p300edge.live.page.presentation import Presentation
 from p300edge.live.page.server import PageServer
@@ -44,4 +45,4 @@ def open_sitting(
             summary = {"title": title, "text": sitting.text[-3:], "lines": cause + lines}
             page.show(stage="done", run=None, summary=summary)
             for line in (*(f"Spelled: {text}" for text in sitting.text), *lines):
-                print(line)
+                print(printable(line))

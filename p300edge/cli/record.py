@@ -47,4 +47,4 @@ def record(
         open_sitting(headset, wearer, shown, browser=not no_browser) as sitting,
     ):
         calibrate(sitting, plan)
-        sitting.summary.append(f"To train on it: p300edge export {out} --model sepconv1d --int8")
+        sitting.suggest("To train on it", "export", out, "--model", "sepconv1d", "--int8")

@@ -31,7 +31,9 @@ class View:
         """Count a flash, or add a symbol."""
         if isinstance(result, Decision):
             self._reason = result.reason
-            self._symbols.append(_NO_DECISION if result.symbol is None else _safe(result.symbol))
+            self._symbols.append(
+                _NO_DECISION if result.symbol is None else printable(result.symbol)
+            )
         else:
             self._flashes.append(result)
             self._flags.update(filter(None, result.flag.split("+")))
@@ -43,15 +45,15 @@ class View:
 
     def text(self) -> str:
         """The whole view."""
-        lines = [_safe(self._session.source.name), self._totals()]
-        lines += [_safe(self._session.electrodes_text()), "   onset  code  logit"]
+        lines = [printable(self._session.source.name), self._totals()]
+        lines += [printable(self._session.electrodes_text()), "   onset  code  logit"]
         for flash in self._flashes:
             code = "" if flash.code is None else flash.code
             bar = _bar(flash.probability)
             lines.append(f"{flash.onset:8} {code:>5} {flash.logit:6}  {bar}  {flash.flag}")
         if speller := self._session.speller:
             ranked = sorted(zip(speller.posterior(), speller.layout, strict=True), reverse=True)
-            lines += ["", *(f"{_safe(symbol):>21}  {_bar(p)}" for p, (symbol, _) in ranked[:3])]
+            lines += ["", *(f"{printable(symbol):>21}  {_bar(p)}" for p, (symbol, _) in ranked[:3])]
             lines += ["", f"spelled: {self._spelled()}"]
             lines += [f"no decision: {self._reason}"] * bool(self._reason)
         return "\n".join(lines)
@@ -87,6 +89,9 @@ def _bar(probability: float) -> str:
     return f"{'#' * round(probability * _BAR_CELLS):.<{_BAR_CELLS}} {probability:4.0%}"
 
 
-def _safe(text: str) -> str:
-    """Names and symbols come from files and networks, and must not steer the terminal."""
+def printable(text: str) -> str:
+    """With control characters escaped.
+
+    Names and symbols come from files and networks, and must not steer the terminal.
+    """
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

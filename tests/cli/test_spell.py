@@ -34,8 +34,8 @@ def test_from_no_bundle_to_a_spelled_word(system_tool, tmp_path):
     with running(tmp_path, "spell", *flags) as command, chromium(system_tool) as page:
         page.start(command.url)
         assert page["simulated"].text == "Simulated wearer"
-        page.shows("verdict")
-        assert "AUC" in page["verdict-lines"].text
+        command.said("good enough to use")
+        eventually(lambda: "AUC" in page["verdict-lines"].get_property("textContent"), "a verdict")
         page.driver.execute_script("document.getElementById('continue').click()")
         eventually(lambda: page["line"].text == "HI", "the word")
         page.press(Keys.ESCAPE)

@@ -117,7 +117,7 @@ def train(sitting: Sitting, header: Path, plan: TrainingPlan) -> Bundle:
         finally:
             given_up.set()
     bundle = training.result()
-    sitting.summary.append(f"The detector is kept. To use it again: p300edge spell {bundle.path}")
+    sitting.suggest("The detector is kept. To use it again", "spell", bundle.path)
     return bundle
 
 

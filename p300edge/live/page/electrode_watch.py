@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from p300edge.data.channels import could_be_eeg
 from p300edge.data.quality.electrodes import NOISY, ChannelQuality, channel_quality
 from p300edge.data.recording import Flashes, Recording
 from p300edge.data.units import typical_change, unit_correction
+from p300edge.runtime.channels import channel_key
 
 _WINDOW_S = 3  # the median of three seconds overlooks a blink
 _MAX_SIGMA_UV = 100  # a headset that lies on the table has no quiet channel to compare with
@@ -70,6 +71,20 @@ class ElectrodeWatch:
         with np.errstate(invalid="ignore", over="ignore"):
             means = np.nan_to_num([part.mean(axis=0) for part in parts], posinf=0, neginf=0)
         return np.clip(means - np.median(means, axis=0), -999, 999).T.round().astype(int).tolist()
+
+
+def join_faults(electrodes: list[dict[str, Any]], found: Mapping[str, str]) -> list[dict[str, str]]:
+    """Every bad electrode's name and fault. Those that a detector `found` go into `electrodes`.
+
+    A detector has the model's names, which may be written otherwise, or be matched by order.
+    """
+    faults = {channel_key(name): {"name": name, "fault": fault} for name, fault in found.items()}
+    for electrode in electrodes:
+        if known := faults.get(key := channel_key(electrode["name"])):
+            electrode["fault"] = known["fault"]
+        elif electrode["fault"]:
+            faults[key] = {"name": electrode["name"], "fault": electrode["fault"]}
+    return list(faults.values())
 
 
 def _fault(quality: ChannelQuality) -> str:

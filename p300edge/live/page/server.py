@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import queue
 import secrets
 import socket
@@ -15,6 +16,7 @@ from importlib import resources
 from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
+from aiohttp.http import HttpProcessingError
 
 from p300edge.live.page.clock_offset import ClockOffset
 from p300edge.live.page.messages import Command, Flashed, Pong, Presence, parse_message
@@ -51,6 +53,12 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+
+# A request that is not HTTP gets its 400, and is no fault of ours to print a traceback of.
+_LOG = logging.getLogger(__name__)
+_LOG.addFilter(
+    lambda line: not (line.exc_info and isinstance(line.exc_info[1], HttpProcessingError))
+)
 
 
 @dataclass(frozen=True)
@@ -119,7 +127,7 @@ class PageServer:
         """Serve for the length of the block. The page gets the last view before it ends."""
         application = web.Application()
         application.router.add_get("/{path:.*}", self._answer)
-        runner = web.AppRunner(application, access_log=None, shutdown_timeout=_CLOSE_S)
+        runner = web.AppRunner(application, access_log=None, logger=_LOG, shutdown_timeout=_CLOSE_S)
         self._loop.run_until_complete(runner.setup())
         self._loop.run_until_complete(web.SockSite(runner, self._listener).start())
         thread = threading.Thread(target=self._loop.run_forever, name="page", daemon=True)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
+import shlex
+import subprocess
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -14,14 +17,13 @@ import numpy as np
 
 from p300edge.data.recording import UNKNOWN
 from p300edge.live.events import Event, LiveSource, Mark, Notice, Samples
-from p300edge.live.page.electrode_watch import ElectrodeWatch
+from p300edge.live.page.electrode_watch import ElectrodeWatch, join_faults
 from p300edge.live.page.flash_timing import FlashTiming
 from p300edge.live.page.messages import Command, Presence
 from p300edge.live.page.presentation import Presentation
 from p300edge.live.page.server import Departure, PageEvent, PageServer, TimedFlash
 from p300edge.live.recorder import Recorder, ShownMark
 from p300edge.live.wearer import SimulatedWearer
-from p300edge.runtime.channels import channel_key
 from p300edge.runtime.errors import P300EdgeError
 
 Consumer = Callable[[list[Event]], None]
@@ -96,9 +98,9 @@ class Sitting:
 
     def begin(self, plan: str) -> None:
         """Show the electrodes and what is to come, until the warning has been acknowledged."""
-        if self._hold:
+        if not self._is_present:
             self.page.show(stage="check", plan=plan)
-        self.wait_until(lambda: not self._hold)
+        self.wait_until(lambda: self._is_present and not self._is_silent())
         self._check_source()
 
     def wait_until(self, is_done: Callable[[], bool], at_most_s: float = math.inf) -> None:
@@ -159,6 +161,11 @@ class Sitting:
                 yield
         finally:
             self.summary.append(recorder.summary())
+
+    def suggest(self, purpose: str, *arguments: object) -> None:
+        """Put a p300edge command in the summary, quoted for this system's shell."""
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        self.summary.append(f"{purpose}: {join(['p300edge', *map(str, arguments)])}")
 
     def notify(self, text: str) -> None:
         """Tell the page and the terminal."""
@@ -272,14 +279,7 @@ class Sitting:
     def _look(self) -> None:
         self._looked_at = time.monotonic()
         electrodes = [] if self._is_silent() else self._watch.electrodes()
-        # The detector has the model's names, which may be spelled otherwise or matched by order.
-        found = {channel_key(name): {"name": name, "fault": f} for name, f in self.faults.items()}
-        for electrode in electrodes:
-            if known := found.get(key := channel_key(electrode["name"])):
-                electrode["fault"] = known["fault"]
-            elif electrode["fault"]:
-                found[key] = {"name": electrode["name"], "fault": electrode["fault"]}
-        self.page.show(faults=list(found.values()))
+        self.page.show(faults=join_faults(electrodes, self.faults))
         if self._hold:  # only then are they on the screen
             self.page.show(electrodes=electrodes)
         if self._looked_at - self._noticed_at > _NOTICE_S:

@@ -97,6 +97,10 @@ class Spelling:
         symbols = {symbol for symbol, _ in sitting.presentation.layout}
         if symbols >= set(_USUAL_WISH) and (missing := sorted({BACKSPACE, SPEAK} - symbols)):
             sitting.notify(f"this layout has no {' or '.join(missing)}; --matrix can add that")
+        if sitting.wearer and self._wish:
+            sitting.post(
+                f"the simulated wearer wants to spell {' '.join(self._wish)}, and then rest"
+            )
         sitting.page.show(stage="spell", status=_INVITATION, text={"line": "", "spoken": ""})
         try:
             with sitting.feeding(self._take):

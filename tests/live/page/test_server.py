@@ -111,6 +111,11 @@ def test_a_foreign_host_is_refused_even_with_the_token(server):
         connect(server, host=host, origin=f"http://{host}")
 
 
+def test_an_oversized_request_is_refused_without_a_traceback(server, caplog):
+    assert get(server, Cookie="x" * 9000)[0] == 400
+    assert not caplog.records
+
+
 def test_an_oversized_message_ends_its_connection_and_no_more(server):
     with open_tab(server) as tab:
         tab.send(json.dumps({"type": "command", "name": "stop"}) + " " * MAX_MESSAGE_BYTES)

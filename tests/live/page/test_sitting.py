@@ -138,6 +138,14 @@ def test_a_selection_pauses_and_goes_on_where_it_was(monkeypatch, tmp_path, scri
     assert (len(recording.flashes) < 72, len(recording.gaps)) == (bool(edit), bool(edit))
 
 
+def test_a_pause_that_outlasts_a_stage_leaves_the_resume_button_in_reach(monkeypatch):
+    stage = Stage(monkeypatch, [(0, HERE), (0, Command("pause"))])
+    stage.sitting.wait(1)
+    stage.is_over = lambda: stage.seconds > 5
+    stage.sitting.begin("")
+    assert stage.view["hold"] == "user"
+
+
 def test_nothing_flashes_or_is_recorded_until_the_warning_is_acknowledged(monkeypatch, tmp_path):
     stage = Stage(monkeypatch, [(0, Presence(False, True)), (5, Command("stop"))], dead="Oz")
     with pytest.raises(Stopped):
@@ -219,7 +227,7 @@ def test_a_screen_that_is_slower_than_in_the_calibration_is_warned_of(monkeypatc
     stage = Stage(monkeypatch, delay=delay_s)
     stage.spell(bundle, 70, until="HELLO")
     warnings = [text for text in stage.view["notices"] if "--trigger-delay 0.1" in text]
-    assert len(warnings) == len(stage.view["notices"]) == bool(delay_s)
+    assert len(warnings) == len(stage.sitting.summary) == bool(delay_s)
 
 
 def test_a_saved_session_scores_as_it_did_live(monkeypatch, bundle, tmp_path):

@@ -15,9 +15,8 @@ from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA, STAND_IN_BITS
 LOOKS = 8
 USUAL_SIZE = LOOKS * LEVELS_PER_SIGMA * 4 // 5  # the mean magnitude of normal noise
 FAINT_SIZE = USUAL_SIZE // 8
-# In eighths of the other channels' mean size, or of the usual size if that is more.
-LOUD_EIGHTHS, CALM_EIGHTHS = 13, 10
-PATIENCE = 4  # blocks; a blink and the filter's answer to it are over sooner
+LOUD_QUARTERS = 6  # of the other channels' mean size, or of the usual size if that is more
+PATIENCE = 4  # blocks; one blink and the filter's answer to it are over sooner
 SMALL_SCALE, LARGE_SCALE = USUAL_SIZE // 4, USUAL_SIZE * 6
 SCALE_PATIENCE = 12  # blocks
 SWEEPS = 4
@@ -32,8 +31,10 @@ class Electrodes:
     """The state of a stream's electrodes. Channels with no gain are not watched.
 
     A channel is bad at once if it is stuck or its lead is off. It is also bad once it has been
-    loud or faint in `PATIENCE` more blocks than calm, and is good again when that count is back
-    at zero. The scale is judged in the same way, on more than half of the channels.
+    loud or faint in `PATIENCE` more blocks than calm, and is good again when that count, its
+    *doubt*, is back at zero. A channel in doubt is loud only as far as its stand-in does not
+    explain it, since a blink or a movement reaches the others too. The scale is judged in a like
+    way, on more than half of the channels.
 
     Attributes:
         faults: uint8 (channels,): 0, `FLAT`, `RAILED` or `LOOSE`.
@@ -43,10 +44,11 @@ class Electrodes:
     def __init__(self, front_end: FrontEnd) -> None:
         channels = len(front_end.channels)
         self._watched = front_end.gain != 0
+        self._stand_ins = front_end.stand_ins
         self._live = int(self._watched.sum())
         self._stride = look_stride(front_end.rate_hz)
         self._row = self._scale_doubt = 0
-        self._sizes, self._doubts = np.zeros((2, channels), np.int64)
+        self._sizes, self._misfits, self._doubts = np.zeros((3, channels), np.int64)
         self._off, self._pinned = np.zeros((2, channels), bool)
         self._counts_before = np.zeros(channels, np.int32)
         self.faults = np.zeros(channels, np.uint8)
@@ -72,15 +74,19 @@ class Electrodes:
 
         `stuck` has that shape too: `FLAT` or `RAILED` where a channel is stuck, and else 0.
         """
-        looks = levels[(-1 - self._row) % self._stride :: self._stride]
-        self._sizes += np.abs(looks, dtype=np.int64).sum(axis=0)
+        faults = np.tile(self.faults, (len(levels), 1))
+        if stuck.any():
+            self._pinned |= stuck.any(axis=0)
+            latest = np.maximum.accumulate((stuck != 0) * np.arange(1, len(stuck) + 1)[:, None])
+            faults = np.take_along_axis(np.vstack([self.faults, stuck]), latest, axis=0)
+            self.faults = faults[-1].copy()
+        looks = slice((-1 - self._row) % self._stride, None, self._stride)
+        seen = levels[looks].astype(np.int32)
+        self._sizes += np.abs(seen).sum(axis=0)
+        if self._stand_ins is not None and self._doubts.any():
+            estimates = _estimate(seen * (faults[looks] == 0), self._stand_ins.T)
+            self._misfits += np.abs(seen - estimates).sum(axis=0)
         self._row += len(levels)
-        if not stuck.any():
-            return np.tile(self.faults, (len(levels), 1))
-        self._pinned |= stuck.any(axis=0)
-        latest = np.maximum.accumulate((stuck != 0) * np.arange(1, len(stuck) + 1)[:, None])
-        faults = np.take_along_axis(np.vstack([self.faults, stuck]), latest, axis=0)
-        self.faults = faults[-1].copy()
         return faults
 
     def judge(self, counts: np.ndarray, stuck: np.ndarray) -> np.ndarray:
@@ -89,8 +95,12 @@ class Electrodes:
         good = self._watched & ~bad
         others = np.maximum(good.sum() - good, 1)
         reference = np.maximum(sizes[good].sum() - sizes * good, others * USUAL_SIZE)
-        loud = 8 * sizes * others > LOUD_EIGHTHS * reference
-        calm = 8 * sizes * others <= CALM_EIGHTHS * reference
+        if self._stand_ins is None:  # blinks cannot be told apart, so it takes more
+            own = sizes - sizes // 4
+        else:
+            misfits = self._misfits + self._misfits // 4
+            own = np.where(self._doubts, np.minimum(sizes, misfits), sizes)
+        loud, calm = 4 * own * others > LOUD_QUARTERS * reference, own * others <= reference
         odd = self._watched & (loud | (sizes < FAINT_SIZE << bad))
         # A loose electrode has quieter moments, which must not undo the case against it.
         change = np.where(odd, 1 + bad, np.where(bad | calm, -1, 0))
@@ -103,7 +113,7 @@ class Electrodes:
         self._pinned &= ~freed
         self._judge_scale(self._watched & (counts != self._counts_before))
         self._doubts, self._counts_before, self._row = doubts, counts.copy(), 0
-        sizes[:] = 0
+        sizes[:] = self._misfits[:] = 0
         return np.asarray(freed)
 
     def _judge_scale(self, moving: np.ndarray) -> None:
@@ -127,13 +137,18 @@ def stand_in(front_end: FrontEnd, levels: np.ndarray, bad: np.ndarray) -> np.nda
     rows, limit = np.flatnonzero(bad.any(axis=1)), min(front_end.clip, 2**15 - 1)
     if not len(rows) or front_end.stand_ins is None:
         return levels
-    bad, weights = bad[rows], front_end.stand_ins.astype(np.int32)
+    bad = bad[rows]
     known = np.where(bad, 0, np.clip(levels[rows], -limit, limit)).astype(np.int32)
     several = bad & (bad.sum(axis=1, keepdims=True) > 1)
     for wanted in (bad, *[several] * (SWEEPS - 1)):
         for channel in np.flatnonzero(wanted.any(axis=0)):
-            estimate = (known @ weights[channel] + (1 << STAND_IN_BITS - 1)) >> STAND_IN_BITS
+            estimate = _estimate(known, front_end.stand_ins[channel])
             np.copyto(known[:, channel], estimate.clip(-limit, limit), where=wanted[:, channel])
     mended = levels.copy()
     mended[rows] = np.where(bad, known, levels[rows])
     return mended
+
+
+def _estimate(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """int32 levels times Q12 weights, with the sums wrapping at 32 bits as in C."""
+    return np.asarray((levels @ weights + (1 << STAND_IN_BITS - 1)) >> STAND_IN_BITS)

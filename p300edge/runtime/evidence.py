@@ -13,7 +13,7 @@ import numpy as np
 
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.calibration import Calibration
-from p300edge.runtime.flags import ARTEFACT, WEIGHED
+from p300edge.runtime.flags import ARTEFACT, TRUNCATED, WEIGHED
 from p300edge.runtime.frontend import SEVERITIES, WEIGHT_BITS, FrontEnd
 
 STEPS_PER_NAT = 256
@@ -47,18 +47,23 @@ def evidence_line(calibration: Calibration, logit_scale: float) -> EvidenceLine:
     )
 
 
-def severities(front_end: FrontEnd, epochs: np.ndarray) -> np.ndarray:
-    """int8 epochs (n, channels, samples) -> the share of each that is clipped, in whole eighths."""
+def severities(front_end: FrontEnd, epochs: np.ndarray, truncated: np.ndarray) -> np.ndarray:
+    """The share of each int8 epoch (n, channels, samples) that is lost, in whole eighths up to 7.
+
+    A value is lost if it is clipped, or is a zero in an epoch that bool `truncated` (n,) marks.
+    """
     low, high = front_end.to_int8(np.array([[-(2**15)], [2**15 - 1]]))[:, :, None]
-    clipped = np.count_nonzero((epochs == low) | (epochs == high), axis=(1, 2))
-    return np.asarray(np.minimum(clipped * SEVERITIES // epochs[0].size, SEVERITIES - 1))
+    lost = (epochs == low) | (epochs == high) | (epochs == 0) & truncated[:, None, None]
+    eighths = np.count_nonzero(lost, axis=(1, 2)) * SEVERITIES // epochs[0].size
+    return np.asarray(np.minimum(eighths, SEVERITIES - 1))
 
 
 def flash_weights(front_end: FrontEnd, epochs: np.ndarray, flags: np.ndarray) -> np.ndarray:
-    """Q8 (n,): the share of its evidence that each flash keeps. Only an artefact lowers it."""
-    weights, doubtful = np.full(len(epochs), 1 << WEIGHT_BITS), flags & ARTEFACT != 0
+    """Q8 (n,): the share of its evidence that each flash keeps, given its int8 epoch and flags."""
+    weights, doubtful = np.full(len(epochs), 1 << WEIGHT_BITS), flags & (ARTEFACT | TRUNCATED) != 0
     if front_end.artefact_weights is not None and doubtful.any():
-        weights[doubtful] = front_end.artefact_weights[severities(front_end, epochs[doubtful])]
+        severity = severities(front_end, epochs[doubtful], flags[doubtful] & TRUNCATED != 0)
+        weights[doubtful] = front_end.artefact_weights[severity]
     return weights
 
 

@@ -15,7 +15,8 @@ NAMES = ("gap", "railed", "flat", "artefact", "late", "truncated", "loose", "too
 GAP, RAILED, FLAT, ARTEFACT, LATE, TRUNCATED, LOOSE, TOO_FEW_CHANNELS = (
     1 << bit for bit in range(len(NAMES))
 )
-WEIGHED = RAILED | FLAT | ARTEFACT | LOOSE  # what a safeguarded detector's evidence allows for
+# What a safeguarded detector's evidence allows for.
+WEIGHED = RAILED | FLAT | LOOSE | ARTEFACT | TRUNCATED
 
 ARTEFACT_LEVEL = 8 * LEVELS_PER_SIGMA
 QUIET_LEVEL = LEVELS_PER_SIGMA // 64  # twice the filter's own rounding

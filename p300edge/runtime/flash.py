@@ -17,8 +17,8 @@ class Flash:
         probability: That it was a target, by its logit alone.
         flag: Why it is doubtful, such as "gap+artefact"; empty if it is not.
         evidence: The log-likelihood ratio of a target against a non-target, in nats.
-        weighed: Whether `evidence` allows for artefacts and bad electrodes, so that a speller takes
-            it despite those flags. It does unless the bundle's weights are in format 1.
+        weighed: Whether `evidence` allows for artefacts, bad electrodes and truncation, so that a
+            speller takes it despite those flags. It does unless the weights are in format 1.
     """
 
     onset: int

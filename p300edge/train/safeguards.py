@@ -24,8 +24,8 @@ RELEASED_NOTE = (
 
 _MOST_VALUES = 2**21  # of the epochs that either estimate reads
 _RIDGE = 0.003  # of each channel's variance
-# Before any artefact has been seen: three quarters of the share of its epoch that is not clipped.
-_PRIOR_WEIGHTS = 0.75 * (1 - (np.arange(SEVERITIES) + 0.5) / SEVERITIES)
+# Before any artefact has been seen: most for the mildest, down to none for the worst.
+_PRIOR_WEIGHTS = np.linspace(0.875, 0, SEVERITIES)
 _TRUSTS = np.linspace(0, 3, 61)
 _TRUST_SPREAD = 0.5
 
@@ -104,8 +104,7 @@ def _artefact_weights(checkpoint: Checkpoint, artefacts: Epochs) -> np.ndarray:
             logits = network_logits(checkpoint.module, epochs)
         evidence = calibration.slope * logits + calibration.offset - calibration.prior_log_odds
         steps = np.rint(epochs / front_end.scale).astype(np.int8)
-        log_odds = (
-            candidates[:, severities(front_end, steps)] * evidence + calibration.prior_log_odds
-        )
+        severity = severities(front_end, steps, np.zeros(len(steps), bool))
+        log_odds = candidates[:, severity] * evidence + calibration.prior_log_odds
         cost += (np.logaddexp(0, log_odds) - artefacts.label * log_odds).sum(axis=1)
     return np.asarray(np.rint(candidates[cost.argmin()] * 2**WEIGHT_BITS), np.int16)

@@ -16,8 +16,7 @@ enum {
     P300_LOOK_STRIDE = @LOOK_STRIDE@,
     P300_USUAL_SIZE = @USUAL_SIZE@,
     P300_FAINT_SIZE = @FAINT_SIZE@,
-    P300_LOUD_EIGHTHS = @LOUD_EIGHTHS@,
-    P300_CALM_EIGHTHS = @CALM_EIGHTHS@,
+    P300_LOUD_QUARTERS = @LOUD_QUARTERS@,
     P300_PATIENCE = @PATIENCE@,
     P300_SMALL_SCALE = @SMALL_SCALE@,
     P300_LARGE_SCALE = @LARGE_SCALE@,
@@ -111,6 +110,17 @@ P300EDGE_FILTER_INLINE unsigned p300_watch(p300_stream *stream, const int32_t *c
 }
 
 #if P300_FORMAT_VERSION > 1
+/* A channel's level by its stand-in: from all the others, or from the good ones alone. */
+P300_RARE int32_t p300_estimate(const p300_stream *stream, int c, const int16_t *levels, int good)
+{
+    const int16_t *row = stream->weights->stand_ins + c * P300_CHANNELS;
+    uint32_t sum = 1u << (P300_STAND_IN_BITS - 1);
+    for (int other = 0; other < P300_CHANNELS; other++) {
+        if (!good || !stream->channels[other].fault) sum += (uint32_t)(row[other] * levels[other]);
+    }
+    return (int32_t)sum >> P300_STAND_IN_BITS;
+}
+
 /* Copies the levels, with estimates in place of the bad channels'. Returns the flags for that. */
 P300_RARE unsigned p300_stand_in(const p300_stream *stream, const int16_t *levels, int16_t *mended)
 {
@@ -123,14 +133,9 @@ P300_RARE unsigned p300_stand_in(const p300_stream *stream, const int16_t *level
         flags |= fault;
     }
     for (int sweeps = too_few ? 0 : stream->bad > 1 ? P300_SWEEPS : 1; sweeps; sweeps--) {
-        const int16_t *row = stream->weights->stand_ins;
-        for (int c = 0; c < P300_CHANNELS; c++, row += P300_CHANNELS) {
+        for (int c = 0; c < P300_CHANNELS; c++) {
             if (!stream->channels[c].fault) continue;
-            uint32_t sum = 1u << (P300_STAND_IN_BITS - 1);
-            for (int other = 0; other < P300_CHANNELS; other++) {
-                sum += (uint32_t)(row[other] * mended[other]);
-            }
-            mended[c] = (int16_t)p300_bounded((int32_t)sum >> P300_STAND_IN_BITS, -limit, limit);
+            mended[c] = (int16_t)p300_bounded(p300_estimate(stream, c, mended, 0), -limit, limit);
         }
     }
     return flags;
@@ -172,8 +177,13 @@ P300EDGE_FILTER_INLINE void p300_judge(p300_stream *stream, int c, uint32_t tota
     }
     const uint32_t others = good + bad > 1 ? good + bad - 1 : 1, sum = bad ? total : total - size;
     const uint32_t reference = sum > others * P300_USUAL_SIZE ? sum : others * P300_USUAL_SIZE;
-    const int loud = 8 * size * others > P300_LOUD_EIGHTHS * reference;
-    const int calm = 8 * size * others <= P300_CALM_EIGHTHS * reference;
+    uint32_t own = size - size / 4;
+    if (P300_SAFEGUARDED(stream)) {
+        own = channel->misfit + channel->misfit / 4;
+        if (own > size || !channel->doubt) own = size;
+    }
+    const int loud = 4 * own * others > P300_LOUD_QUARTERS * reference;
+    const int calm = own * others <= reference;
     const int odd = loud || size < (uint32_t)P300_FAINT_SIZE << bad;
     const int32_t change = odd ? 1 + (int32_t)bad : bad || calm ? -1 : 0;
     const int32_t doubt = p300_bounded(channel->doubt + change, 0, P300_PATIENCE);
@@ -199,7 +209,7 @@ P300_RARE void p300_end_block(p300_stream *stream)
             large += channel->count != channel->block_count && channel->size > P300_LARGE_SCALE;
         }
         channel->block_count = channel->count;
-        channel->size = 0;
+        channel->size = channel->misfit = 0;
     }
     const int odd = 2 * (small > large ? small : large) > stream->live;
     const int32_t change = odd ? 1 : -2;
@@ -215,7 +225,13 @@ P300_RARE void p300_end_block(p300_stream *stream)
 P300_RARE void p300_look(p300_stream *stream, const int16_t *levels)
 {
     for (int c = 0; c < P300_CHANNELS; c++) {
-        stream->channels[c].size += (uint32_t)p300_size(levels[c]);
+        p300_channel *channel = stream->channels + c;
+        channel->size += (uint32_t)p300_size(levels[c]);
+#if P300_FORMAT_VERSION > 1
+        if (channel->doubt && P300_SAFEGUARDED(stream)) {
+            channel->misfit += (uint32_t)p300_size(levels[c] - p300_estimate(stream, c, levels, 1));
+        }
+#endif
     }
     if (++stream->looks == P300_LOOKS) {
         stream->looks = 0;

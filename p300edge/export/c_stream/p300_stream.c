@@ -329,12 +329,12 @@ static uint32_t p300_cut(const p300_stream *stream, uint32_t onset, int8_t *inpu
 }
 
 #if P300_FORMAT_VERSION > 1
-/* The share of its evidence that an epoch with an artefact keeps, by how much of it is clipped. */
-static int32_t p300_artefact_weight(const p300_weights *weights, const int8_t *input)
+/* The share of its evidence that a doubtful epoch keeps, by how much is clipped or cut off. */
+static int32_t p300_weight_of(const p300_weights *weights, const int8_t *input, int truncated)
 {
     int16_t levels[P300_CHANNELS];
     int8_t ends[2][P300_CHANNELS];
-    uint32_t clipped = 0, severity = 0;
+    uint32_t lost = 0, severity = 0;
     P300EDGE_SMALL_LOOP
     for (int end = 0; end < 2; end++) {
         volatile int16_t *to = levels; /* so that the compiler calls no memset */
@@ -346,12 +346,12 @@ static int32_t p300_artefact_weight(const p300_weights *weights, const int8_t *i
     for (int c = 0; c < P300_CHANNELS; c++) {
         P300EDGE_SMALL_LOOP
         for (int i = c; i < P300_INPUT_BYTES; i += P300_CHANNELS) {
-            clipped += input[i] == ends[0][c] || input[i] == ends[1][c];
+            lost += input[i] == ends[0][c] || input[i] == ends[1][c] || (truncated && !input[i]);
         }
     }
     P300EDGE_SMALL_LOOP
     for (uint32_t next = 1; next < P300_SEVERITIES; next++) {
-        severity += clipped * P300_SEVERITIES >= next * P300_INPUT_BYTES;
+        severity += lost * P300_SEVERITIES >= next * P300_INPUT_BYTES;
     }
     return weights->artefact_weights[severity];
 }
@@ -374,7 +374,9 @@ static int p300_score(p300_stream *stream, int32_t needed, p300_arena *arena, p3
     flash->flags = (uint8_t)flags;
     flash->weighed = P300_SAFEGUARDED(stream);
 #if P300_FORMAT_VERSION > 1
-    if (flash->weighed && flags & P300_ARTEFACT) weight = p300_artefact_weight(weights, input);
+    if (flash->weighed && flags & (P300_ARTEFACT | P300_TRUNCATED)) {
+        weight = p300_weight_of(weights, input, (flags & P300_TRUNCATED) != 0);
+    }
 #endif
     flash->logit = p300_run(weights, arena);
     const int32_t evidence = p300_evidence(p300_llr_q16(weights, flash->logit), 8);

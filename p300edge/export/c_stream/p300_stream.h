@@ -53,7 +53,7 @@ enum {
 };
 
 /* The flags that the evidence of a `weighed` flash allows for. */
-#define P300_WEIGHED (P300_RAILED | P300_FLAT | P300_ARTEFACT | P300_LOOSE)
+#define P300_WEIGHED (P300_RAILED | P300_FLAT | P300_LOOSE | P300_ARTEFACT | P300_TRUNCATED)
 
 /* From p300_stream_trouble, beside P300_TOO_FEW_CHANNELS. */
 enum {
@@ -73,7 +73,7 @@ typedef struct {
 /* Private. */
 typedef struct {
     int32_t count, block_count; /* at the last sample, and at the end of the last block */
-    uint32_t size;
+    uint32_t size, misfit;
     uint16_t still_run;
     volatile uint8_t fault;
     uint8_t doubt, pinned, off;

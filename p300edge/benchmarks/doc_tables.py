@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.files import write_whole
 
 
 def markdown_table(
@@ -36,5 +37,6 @@ def with_blocks(text: str, blocks: Mapping[str, str]) -> str:
 
 
 def rewrite_blocks(page: Path, blocks: Mapping[str, str]) -> None:
+    """Replaces the named blocks of a page on disk, which is written whole or not at all."""
     text = with_blocks(page.read_text(encoding="utf-8"), blocks)
-    page.write_text(text, encoding="utf-8", newline="\n")
+    write_whole(page, text.encode())

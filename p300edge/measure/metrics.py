@@ -9,7 +9,6 @@ from itertools import product
 
 import numpy as np
 
-from p300edge.data.quality.auc import auc as auc
 from p300edge.data.recording import UNKNOWN, Flashes, Recording
 
 # Cue and feedback for each selection, as in the dry-electrode paper's online runs.

@@ -35,6 +35,7 @@ class ModelSize:
 
 
 def has_filter_count(model: str) -> bool:
+    """Whether `--filters` applies to the model of this name."""
     builder = ARCHITECTURES[model].build if model in ARCHITECTURES else None
     return builder is not None and "filters" in inspect.signature(builder).parameters
 

@@ -110,7 +110,7 @@ def flip_a_bit(path):
         (lambda b: (b / "manifest.json").write_text('{"format": "p3'), "numpy", "damaged"),
         (lambda b: (b / "manifest.json").write_text("[]"), "numpy", "damaged"),
         (lambda b: edit_manifest(b, model="other"), "numpy", "checksum does not match"),
-        (lambda b: edit_manifest(b, format_version=2), "numpy", "newer version"),
+        (lambda b: edit_manifest(b, format_version=3), "numpy", "newer version"),
         (lambda b: flip_a_bit(b / "weights.bin"), "numpy", "damaged: weights.bin"),
         (lambda b: flip_a_bit(b / "model.tflite"), "tflite", "damaged: model.tflite"),
         (lambda b: (b / "model.int8.onnx").unlink(), "onnx", "model.int8.onnx is missing"),

@@ -130,3 +130,10 @@ def test_a_new_subjects_epochs_may_be_in_another_scale():
     louder = study | {"b": [replace(r, signal_uv=r.signal_uv * 300) for r in study["b"]]}
     before, after = (evaluate_models(s, LDA, Protocol("subjects")).means() for s in (study, louder))
     assert after == pytest.approx(before, abs=0.002)
+
+
+def test_a_classical_detector_keeps_to_the_same_count_of_channels():
+    study = {"ann": [bump_recording(seed, channels=6, on=range(6), size=0.5) for seed in (0, 1)]}
+    models = {str(n): TrainSettings("lda", max_channels=n) for n in (1, 6)}
+    one, six = evaluate_models(study, models, Protocol("runs")).means().values()
+    assert one < six - 0.1

@@ -5,6 +5,7 @@ models that are tested uses it, so an empty stand-in serves where the real one d
 """
 
 import sys
+import warnings
 from unittest.mock import MagicMock
 
 try:
@@ -13,6 +14,7 @@ except OSError:
     for name in ("torchaudio", "torchaudio.functional", "torchaudio.transforms"):
         sys.modules[name] = MagicMock()
 
-from braindecode.models import Deep4Net, EEGInceptionERP, EEGNet, EEGTCNet, ShallowFBCSPNet
+with warnings.catch_warnings(action="ignore"):  # of what its own dependencies deprecate
+    from braindecode.models import Deep4Net, EEGInceptionERP, EEGNet, EEGTCNet, ShallowFBCSPNet
 
 __all__ = ["Deep4Net", "EEGInceptionERP", "EEGNet", "EEGTCNet", "ShallowFBCSPNet"]

@@ -17,7 +17,7 @@ _MAX_LEVEL = 2**15 - 1
 _REACHES = (16, 12, 8, 6, 4, 3)
 # Shares of the logits' deviation:
 _HARMLESS_ERROR = 0.02
-_NEARLY_AS_GOOD = 1.5
+_OWN_UNITS_WORTH = 0.02  # more error than the least, which costs the correlation under 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,12 @@ def choose_scaling(
             error = float((logits - expected).std() / (expected.std() or 1))
             tried.append(OwnScaling(front_end, unscaled, in_own_units, error))
             if error <= _HARMLESS_ERROR:
-                return tried[-1]
+                break
+        if tried[-1].error <= _HARMLESS_ERROR:
+            break
     least = min(scaling.error for scaling in tried)
     own = min((s for s in tried if s.in_own_units), key=lambda scaling: scaling.error)
-    return own if own.error <= _NEARLY_AS_GOOD * least else min(tried, key=lambda s: s.error)
+    return own if own.error <= least + _OWN_UNITS_WORTH else min(tried, key=lambda s: s.error)
 
 
 def _reaching(scaled: FrontEnd, reach: int, per_level: np.ndarray | None) -> FrontEnd:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from torch import nn
@@ -24,6 +24,8 @@ from p300edge.train.models.own import Unscaled
 _INPUT_VALUES = 2**21
 _MIN_EPOCHS, _MAX_EPOCHS = 256, 2048
 _CALIBRATION_VALUES = 2**25  # of all tensors, over the epochs that set the scales
+# A module that came trained sees epochs that are hardly clipped, and later ones bring new peaks.
+_HEADROOM = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ def quantize_model(
         sample = epochs[: max(32, _CALIBRATION_VALUES // sum(c * t for c, t in network.shapes))]
         tuned = balance_channels(unpin_tanh(network), sample)
         groups = choose_scales(tuned, deployed.scale, sample)
+        if isinstance(module, Unscaled):
+            groups = [g if g.fixed else replace(g, scale=g.scale * _HEADROOM) for g in groups]
         if qat:
             steps = min(STEPS, max_steps or STEPS)
             tuned = train_quantized(tuned, groups, epochs, steps, rng, progress)

@@ -54,8 +54,7 @@ def read_timing(
         declared_hz: The rate that the file or the user gives, if any.
         gaps: Those that are already known, as from a counter.
     """
-    known = np.flatnonzero(np.abs(times) < 1e20) if times is not None else []
-    if times is None or len(known) < 2:
+    if times is None or len(known := np.flatnonzero(np.abs(times) < 1e20)) < 2:
         return None
     first, last = known[0], known[-1]
     if len(known) < len(times):
@@ -68,7 +67,9 @@ def read_timing(
         index = np.arange(len(times))
         times = times + (index - index.clip(first, last)) * period
     timeline = measure_timeline(times * unit_s, declared_hz, () if gaps is None else gaps)
-    return timeline and Timing(nominal_rate(1 / timeline.period), timeline, unit_s, note)
+    if timeline is None:
+        return None
+    return Timing(nominal_rate(1 / timeline.period), timeline, unit_s, note)
 
 
 def counter_gaps(counter: np.ndarray) -> np.ndarray:
@@ -110,7 +111,7 @@ def _unit_s(period: float, start: float) -> tuple[float, str]:
     """Seconds to a unit of the timestamps: the one that gives a rate from 10 Hz to 10 kHz."""
     if period < 1e-5 and 2e4 < start < 8e5:
         return 86400, ""
-    if period < 0.1001 or (1e9 < start < 4e9 and period < 0.2):
+    if (period < 0.1001 and start < 1e11) or (1e9 < start < 4e9 and period < 0.2):
         return 1, ""
     if period == 1 and start < 1e11:
         return 1e-3, "its times rise by 1; taking them for milliseconds (--rate says otherwise)"

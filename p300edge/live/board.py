@@ -162,6 +162,9 @@ class _Board:
         """The counter shows losses that are smaller than the timestamps' jitter."""
         earlier = self._counter[-_COUNTER_ROWS:]
         self._counter = np.concatenate([earlier, counter])
+        steps = np.diff(self._counter[-1 - len(counter) :])
+        if ((steps == 0) | (steps == 1)).all():
+            return []
         gaps = counter_gaps(self._counter) - len(earlier)
         return gaps[gaps >= 0].tolist()
 

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 from p300edge.data.read import from_array
-from p300edge.live.events import EndOfSelection, Mark, Notice
+from p300edge.live.events import EndOfSelection, LiveSource, Mark, Notice, Samples
 from p300edge.live.marker_codes import MarkerCodes
+from p300edge.live.session import Session
+from p300edge.runtime import Decision, Detector, Flash, Speller, item_layout
+from tests.streams import random_bundle, short_recording
 
 
 def marks(markers, times=None, known=(), rate_hz=0):
@@ -73,3 +76,17 @@ def test_bci_essentials_flashes_show_the_same_items_whichever_way_it_counts(firs
         (1, 3, (1, 2)),
     ]
     assert events[3:] == [EndOfSelection()]
+
+
+def test_a_bci_essentials_trial_is_spelled_by_the_items_that_its_markers_name():
+    recording, groups = short_recording(), [(1, 2), (3, 4), (1, 3), (2, 4), (4, 1), (2, 3)]
+    source = LiveSource(name="test", channels=recording.channels, rate_hz=250, polls=iter(()))
+    session = Session(source, Detector(random_bundle(recording)), Speller(item_layout("abcd")))
+    markers = [*(f"p300,m,4,-1,{a},{b}" for a, b in groups), "Trial Ends"]
+    events = MarkerCodes([]).events(markers, 2 + np.arange(7) / 5)
+    samples = Samples(recording.signal_uv[:1500], np.arange(1500) / 250)
+    results = list(session.take([*events, samples]))
+    evidence = [result.evidence for result in results if isinstance(result, Flash)]
+    sums = np.array([[item in group for group in groups] for item in (1, 2, 3, 4)]) @ evidence
+    (decision,) = (result for result in results if isinstance(result, Decision))
+    assert (decision.best, decision.flashes) == ("abcd"[sums.argmax()], 6)

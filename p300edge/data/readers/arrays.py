@@ -9,7 +9,7 @@ import numpy as np
 
 from p300edge.data.labels.events import Events, class_markers, listed_events
 from p300edge.data.labels.markers import marker_text
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.units import ARBITRARY
 from p300edge.runtime.errors import P300EdgeError
 
@@ -37,7 +37,7 @@ def array_contents(
         raise P300EdgeError("onsets must be sample indices; multiply seconds by the rate and round")
     return Contents(
         format="array",
-        samples=Samples.of(signal),
+        samples=LazySignal.of(signal),
         events=_events(onsets, labels, codes, selections),
         names=[marker_text(name) for name in channels],
         rate_hz=rate_hz,
@@ -57,7 +57,7 @@ def epochs_contents(
     if tmin is not None and not abs(tmin) <= _MAX_TMIN_S:
         raise P300EdgeError(f"tmin is {tmin:g}; give seconds from the flash, such as -0.2")
     epochs = np.asarray(epochs)
-    samples = Samples.of_epochs(epochs)
+    samples = LazySignal.of_epochs(epochs)
     return Contents(
         format="epochs",
         samples=samples,

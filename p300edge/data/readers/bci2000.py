@@ -12,7 +12,7 @@ import numpy as np
 from p300edge.data.labels.events import coded_events
 from p300edge.data.limits import CHUNK_VALUES, check_claim, check_size
 from p300edge.data.readers import delimited
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.readers.foreign import parsing
 from p300edge.data.units import ARBITRARY, MICROVOLTS, parse_unit
 from p300edge.runtime.bundle import Layout
@@ -83,7 +83,7 @@ def _contents(path: Path, header: _Header) -> Contents:
     def signal(start: int, stop: int) -> np.ndarray:
         return records(start, stop)["signal"] - (0.0 if offset is None else offset)
 
-    samples = Samples(n_samples, n_channels, signal)
+    samples = LazySignal(n_samples, n_channels, signal)
     wanted = [
         name for name in ("StimulusCode", "StimulusType", "Flashing") if name in header.states
     ]

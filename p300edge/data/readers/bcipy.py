@@ -40,7 +40,7 @@ class _Trigger(NamedTuple):
 
 def session_files(folder: Path) -> list[Path]:
     """The EEG of a session's folder, which also holds logs and other devices; else nothing."""
-    if not (folder / TRIGGERS).is_file():
+    if _triggers_in(folder) is None:
         return []
     return sorted(path for path in folder.iterdir() if _EEG_FILE.fullmatch(path.name))
 
@@ -49,9 +49,9 @@ def with_triggers(contents: Contents, path: Path) -> Contents:
     """A table that BciPy wrote, with the flashes of the triggers beside it."""
     spare = [i for i, name in enumerate(contents.names) if _NOT_EEG.fullmatch(name)]
     contents = replace(contents, format="BciPy", not_eeg=[*contents.not_eeg, *spare])
-    if not path.with_name(TRIGGERS).is_file():
+    if (listed := _triggers_in(path.parent)) is None:
         return replace(contents, notes=[*contents.notes, f"BciPy's {TRIGGERS} is not beside it"])
-    triggers = _read_triggers(path.with_name(TRIGGERS))
+    triggers = _read_triggers(listed)
     offset_s = _offset_s(triggers)
     triggers = [trigger for trigger in triggers if not trigger.kind.startswith("offset")]
     flashed = np.array([trigger.kind in (TARGET, NONTARGET) for trigger in triggers], bool)
@@ -81,6 +81,10 @@ def with_triggers(contents: Contents, path: Path) -> Contents:
         layout=tuple((symbol, (code,)) for symbol, code in codes.items() if symbol in shown),
         notes=[*contents.notes, note],
     )
+
+
+def _triggers_in(folder: Path) -> Path | None:
+    return next((p for p in folder.iterdir() if p.name.lower() == TRIGGERS and p.is_file()), None)
 
 
 def _read_triggers(path: Path) -> list[_Trigger]:

@@ -15,7 +15,7 @@ from p300edge.runtime.errors import P300EdgeError
 
 
 @dataclass(frozen=True)
-class Samples:
+class LazySignal:
     """A signal that is read a stretch at a time, so that a long one is held only once.
 
     Attributes:
@@ -30,7 +30,7 @@ class Samples:
         check_size(self.n_samples, self.n_channels)
 
     @classmethod
-    def of(cls, signal: np.ndarray) -> Samples:
+    def of(cls, signal: np.ndarray) -> LazySignal:
         """From an array (samples, channels)."""
         if signal.ndim != 2 or signal.dtype.kind not in "fiu":
             raise P300EdgeError(
@@ -40,7 +40,7 @@ class Samples:
         return cls(signal.shape[0], signal.shape[1], lambda start, stop: signal[start:stop])
 
     @classmethod
-    def of_epochs(cls, epochs: np.ndarray) -> Samples:
+    def of_epochs(cls, epochs: np.ndarray) -> LazySignal:
         """From an array (epochs, channels, samples), laid end to end."""
         if epochs.ndim != 3 or epochs.dtype.kind not in "fiu" or not epochs.size:
             raise P300EdgeError(
@@ -76,7 +76,7 @@ class Contents:
     """
 
     format: str
-    samples: Samples
+    samples: LazySignal
     events: Events
     run: str = ""
     names: Sequence[str] = ()

@@ -22,7 +22,7 @@ from p300edge.data.readers.columns import (
     looks_like_time,
     split_unit,
 )
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.readers.dialect import Dialect, sniff
 from p300edge.data.readers.event_rows import dated_events, without_event_rows
 from p300edge.data.readers.gtec import gtec_contents
@@ -53,8 +53,17 @@ _RATE = re.compile(
 _UNIT = re.compile(r"\bunits?\b[\s\"=:,;|]*(\w+)", re.IGNORECASE)
 _SPARE = 4  # columns past the header, for markers that start only later in the file
 _INPUT = re.compile(r"\b(?:digital|dig|dio|aux|analog)\b|^y$")
-# Mind Monitor and EmotivPRO mark their electrodes so, among scores of other columns.
-_WRITERS = {"RAW_": "Mind Monitor", "EEG.": "EmotivPRO"}
+# Programs that write scores of columns beside their electrodes, by a column that only they have.
+_WRITERS = {"HeadBandOn": "Mind Monitor", "EEG.Counter": "EmotivPRO", "MarkerValueInt": "EmotivPRO"}
+_KNOWN_COLUMNS = (
+    *_WRITERS,
+    "Elements",
+    "EEG.Interpolated",
+    "MarkerIndex",
+    "Event Id",
+    "Event Date",
+    "Epoch",
+)
 _SLOWEST_MIND_MONITOR_S = 0.05
 
 
@@ -122,12 +131,17 @@ def _openbci(dialect: Dialect, head: np.ndarray) -> Headset | None:
 
 def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
     """The header's names, as far as it goes."""
-    names = list(dialect.header[: _filled_width(dialect.header)])
+    known = {_letters(name): name for name in _KNOWN_COLUMNS}
+    names = [known.get(_letters(n), n) for n in dialect.header[: _filled_width(dialect.header)]]
     usual = int(np.median([_filled_width(row) for row in dialect.rows]))
     shifted = usual > len(names) > 0 and names[0] and looks_like_counter(head[:, 0])
     if shifted and (is_time(names[0]) or could_be_eeg(names[0])):
         return ["", *names]  # R leaves its row numbers out of the header
     return names
+
+
+def _letters(name: str) -> str:
+    return name_words(name).replace(" ", "")
 
 
 def _loose_columns(dialect: Dialect, names: Sequence[str], head: np.ndarray) -> list[int]:
@@ -206,7 +220,7 @@ def _contents(
     format_name = headset.format if headset else writer or _format(names, preamble)
     contents = Contents(
         format=format_name,
-        samples=Samples(len(table.numbers), len(kept), lambda a, b: table.numbers[a:b, kept]),
+        samples=LazySignal(len(table.numbers), len(kept), lambda a, b: table.numbers[a:b, kept]),
         events=events if len(events) else column_events(having("input")),
         names=[names[column] for column in kept],
         named=bool(header) and not headset,
@@ -219,14 +233,13 @@ def _contents(
         counter=next(iter(having("counter").values()), None),
         notes=notes,
     )
-    return without_event_rows(contents)
+    return without_event_rows(contents, every=writer == "Mind Monitor")
 
 
 def _writer(header: Sequence[str]) -> str:
-    """The program that marks its electrodes with a prefix, if the header is from one."""
-    electrodes = [name for name in header if is_position(name)]
-    prefixes = {name[:4] for name in electrodes}
-    return _WRITERS.get(prefixes.pop(), "") if len(prefixes) == 1 else ""
+    """The one of `_WRITERS` that the header is from, if any."""
+    writer = next((_WRITERS[name] for name in header if name in _WRITERS), "")
+    return writer if writer and any(map(is_position, header)) else ""
 
 
 def _check_interval(times_s: np.ndarray) -> None:
@@ -257,7 +270,9 @@ def _role(table: Table, column: int, header: Sequence[str]) -> str:
     if _writer(header) and name:
         if name == "Elements":
             return "marker"
-        return "counter" if name == "EEG.Counter" else "other" if "AUX" in name else "none"
+        return (
+            "counter" if name == "EEG.Counter" else "other" if "aux" in name.casefold() else "none"
+        )
     if np.isnan(values).all():
         return "channel" if name and could_be_eeg(name) else "none"
     head = values[:5000]

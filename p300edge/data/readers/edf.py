@@ -96,8 +96,10 @@ def read_edf(path: Path) -> Contents:
     contents = replace(contents, notes=notes)
     if header.continuous:
         return contents
-    events, gaps = _interrupted_events(path, header, contents.samples.n_samples)
-    return replace(contents, events=join_events([events, contents.events]), gaps=gaps)
+    events, gaps, times_s = _interrupted_events(path, header, contents.samples.n_samples)
+    return replace(
+        contents, events=join_events([events, contents.events]), gaps=gaps, times=times_s
+    )
 
 
 def read_gdf(path: Path) -> Contents:
@@ -174,8 +176,10 @@ def _with_units(raw: Any, format_name: str) -> Contents:
     )
 
 
-def _interrupted_events(path: Path, header: _Header, n_samples: int) -> tuple[Events, np.ndarray]:
-    """The annotations and gaps of EDF+D, whose records MNE joins without moving the times."""
+def _interrupted_events(
+    path: Path, header: _Header, n_samples: int
+) -> tuple[Events, np.ndarray, np.ndarray]:
+    """The annotations, gaps and sample times of EDF+D, whose records MNE only joins."""
     edges = np.cumsum([0, *header.counts]) * header.sample_bytes
     signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATIONS]
     n_records = (path.stat().st_size - header.length) // edges[-1]
@@ -199,4 +203,5 @@ def _interrupted_events(path: Path, header: _Header, n_samples: int) -> tuple[Ev
     within = (np.array(onsets_s) - starts[records]) / period_s
     onsets = np.where((records >= 0) & (within < per_record), records * per_record + within, -1)
     gaps = (np.flatnonzero(np.diff(starts) > header.record_s + period_s / 2) + 1) * per_record
-    return listed_events(onsets, markers), gaps
+    times_s = (starts[:, None] + np.arange(per_record) * period_s).ravel()
+    return listed_events(onsets, markers), gaps, times_s

@@ -49,7 +49,7 @@ def _file(given: Path) -> RunPath:
 
 def _header_of(path: Path) -> Path | None:
     """The file to open for a part of a BrainVision, EEGLAB or BciPy recording."""
-    if path.name == TRIGGERS:
+    if path.name.lower() == TRIGGERS:
         return next(iter(session_files(path.parent)), None)
     suffix = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}.get(
         path.suffix.lower()

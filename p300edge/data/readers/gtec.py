@@ -6,7 +6,7 @@ import numpy as np
 
 from p300edge.data.labels.events import coded_events, looks_like_trigger
 from p300edge.data.labels.layouts import USUAL_LAYOUT
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 
 _CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 
@@ -24,7 +24,7 @@ def gtec_contents(table: np.ndarray, format_name: str, run: str = "") -> Content
     return Contents(
         format=format_name,
         run=run,
-        samples=Samples.of(signal),
+        samples=LazySignal.of(signal),
         events=coded_events(codes, flags),
         names=_CHANNELS if signal.shape[1] == len(_CHANNELS) else (),
         named=False,

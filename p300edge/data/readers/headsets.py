@@ -46,9 +46,13 @@ def brainflow_boards(head: np.ndarray, delimiter: str) -> list[Board]:
             timed = times[0] > 1e9 or looks_like_time(times)
             return timed and (delimiter == "\t" or looks_like_counter(counter))
         # A Muse numbers its packets of 12 samples, and some boards leave the counter at 0.
+        counter = counter[np.isfinite(counter)]
         steps = np.diff(counter)
-        counts = (counter == np.rint(counter)).all() and np.isin(steps, (0, 1)).mean() > 0.9
-        if not (delimiter == "\t" and times[0] > 1e9 and counts):
+        counts = (counter == np.rint(counter)).all() and np.isin(steps, (0, 1)).sum() > 0.9 * len(
+            times
+        )
+        # Any table may number its rows, so that shows a board only with BrainFlow's tabs.
+        if not (times[0] > 1e9 and counts and (delimiter == "\t" or (steps != 1).any())):
             return False
         timing = read_timing(times)
         return timing is None or abs(timing.rate_hz / board.rate_hz - 1) < _RATE_ERROR

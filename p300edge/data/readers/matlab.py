@@ -12,7 +12,7 @@ import numpy as np
 from p300edge.data.channels import UNICORN
 from p300edge.data.labels.events import Events, class_markers, coded_events, level_events
 from p300edge.data.labels.layouts import USUAL_LAYOUT
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.readers.foreign import CONTINUOUS_NPZ
 from p300edge.data.readers.gtec import gtec_contents
 from p300edge.data.readers.matfile import load_variables
@@ -77,7 +77,7 @@ def _unicorn(fields: Struct) -> Contents:
     usual = signal.shape[1] == len(UNICORN) and rate_hz in (250, None)
     return Contents(
         format="MATLAB, Unicorn layout",
-        samples=Samples.of(signal),
+        samples=LazySignal.of(signal),
         events=level_events(trigger),
         names=names or (UNICORN if usual else ()),
         named=bool(names),
@@ -95,7 +95,7 @@ def _bnci(fields: Struct) -> Contents:
         events = replace(events, marker=class_markers(classes[events.onset] == 2))
     return Contents(
         format="MATLAB, BNCI layout",
-        samples=Samples.of(_signal(fields, "x", len(codes))),
+        samples=LazySignal.of(_signal(fields, "x", len(codes))),
         events=events,
         names=_names(fields),
         rate_hz=_rate(fields),
@@ -115,11 +115,11 @@ def _competition(fields: Struct) -> Contents:
     events = coded_events(codes.ravel(), states.get("stimulustype"), states.get("flashing"))
     gaps = np.zeros(0, np.int64)
     if signal.ndim == 3 and signal.shape[:2] == codes.shape:
-        samples = Samples.of_epochs(signal.transpose(0, 2, 1))
+        samples = LazySignal.of_epochs(signal.transpose(0, 2, 1))
         events = Events(events.onset, events.marker, events.code, events.onset // codes.shape[1])
         gaps = np.arange(1, len(codes)) * codes.shape[1]
     else:
-        samples = Samples.of(_signal(fields, "signal", codes.size))
+        samples = LazySignal.of(_signal(fields, "signal", codes.size))
     rate_hz, names, usual = _rate(fields), _names(fields), _COMPETITION_CHANNELS.split()
     notes = []
     # Other laboratories use these names too, for other panels at other rates.

@@ -17,7 +17,7 @@ from p300edge.data.labels.events import Events, join_events, listed_events
 from p300edge.data.labels.markers import marker_key
 from p300edge.data.limits import CHUNK_VALUES, check_size
 from p300edge.data.readers.columns import column_events
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.readers.foreign import parsing
 from p300edge.runtime.channels import is_electrode, is_trigger
 from p300edge.runtime.errors import P300EdgeError
@@ -60,7 +60,7 @@ def raw_contents(raw: Any, format_name: str, applied: np.ndarray) -> Contents:
         with parsing(format_name), quiet_mne():
             return raw.get_data(start=start, stop=stop).T
 
-    samples = Samples(raw.n_times, len(names), read)
+    samples = LazySignal(raw.n_times, len(names), read)
     triggers = [i for i, name in enumerate(names) if name in _COMPOSITE][:1] or [
         i
         for i, name in enumerate(names)
@@ -89,7 +89,7 @@ def annotation_events(raw: Any) -> Events:
     return listed_events(onsets, markers)
 
 
-def _levels(samples: Samples, triggers: list[int], applied: np.ndarray) -> list[np.ndarray]:
+def _levels(samples: LazySignal, triggers: list[int], applied: np.ndarray) -> list[np.ndarray]:
     if not triggers or not samples.n_samples:
         return [np.zeros(1) for _ in triggers]
     rows = max(1, CHUNK_VALUES // samples.n_channels)
@@ -114,13 +114,15 @@ def _epochs(epochs: Any, format_name: str) -> Contents:
     events = listed_events(np.arange(len(data)) * data.shape[2], [names[n] for n in numbers])
     aliases = frozenset((str(n), name) for n, name in names.items() if marker_key(name) != str(n))
     return replace(
-        _described(epochs, format_name, Samples.of_epochs(data), replace(events, aliases=aliases)),
+        _described(
+            epochs, format_name, LazySignal.of_epochs(data), replace(events, aliases=aliases)
+        ),
         epoch_samples=data.shape[2],
         tmin=float(epochs.tmin),
     )
 
 
-def _described(instance: Any, format_name: str, samples: Samples, events: Events) -> Contents:
+def _described(instance: Any, format_name: str, samples: LazySignal, events: Events) -> Contents:
     kinds, bad = instance.get_channel_types(), instance.info["bads"]
     eeg = ("eeg",) if "eeg" in kinds else ("misc", "seeg", "ecog", "csd")
     return Contents(

@@ -21,7 +21,7 @@ from p300edge.data.labels.marker_streams import HeldMarkers, is_unix_time, stamp
 from p300edge.data.labels.markers import marker_text
 from p300edge.data.readers.bci_essentials import with_group_flashes
 from p300edge.data.readers.columns import column_events
-from p300edge.data.readers.contents import Contents, Samples
+from p300edge.data.readers.contents import Contents, LazySignal
 from p300edge.data.readers.foreign import parsing, silenced
 from p300edge.data.readers.xdf_chunks import Chunk, read_chunks, unix_lead_s
 from p300edge.data.timing import read_timing
@@ -146,7 +146,7 @@ def _contents(
         listed.append(replace(events, onset=onsets))
     contents = Contents(
         format="XDF",
-        samples=Samples.of(signal),
+        samples=LazySignal.of(signal),
         events=join_events([pulses, *listed]),
         names=labels if all(labels) else (),
         not_eeg=[i for i, kind in enumerate(kinds) if "eeg" in kinds and kind not in ("", "eeg")],

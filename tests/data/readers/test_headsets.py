@@ -154,6 +154,12 @@ def test_mind_monitors_event_rows_are_no_samples(tmp_path):
     assert (recording.format, len(recording.gaps)) == ("Mind Monitor", 0)
 
 
+@pytest.mark.parametrize("respell", [str.upper, lambda line: line.replace("_", " ")])
+def test_a_writers_columns_are_known_in_any_spelling(tmp_path, respell):
+    header, *rows = mind_monitor(tmp_path / "a.csv").read_text().splitlines()
+    assert_same(read_one(write(tmp_path / "a.csv", [respell(header), *rows])), MUSE)
+
+
 def test_mind_monitors_row_a_second_is_refused(tmp_path):
     with pytest.raises(P300EdgeError, match="interval to Constant"):
         read_one(mind_monitor(tmp_path / "a.csv", np.arange(300) * 1.01))

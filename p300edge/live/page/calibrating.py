@@ -123,12 +123,11 @@ def train(sitting: Sitting, header: Path, plan: TrainingPlan) -> Bundle:
 
 def show_verdict(sitting: Sitting, bundle: Bundle) -> None:
     """Say what the report says. It goes on by itself, unless the calibration is at chance."""
-    from p300edge.report.page import _verdict, repetitions_needed
+    from p300edge.report.page import verdict
 
     figures, lines = bundle.figures, []
     auc, interval = figures["auc_int8"], figures["auc_interval"]
-    repetitions = None if auc is None else repetitions_needed(auc)
-    answer, tone = _verdict(figures, repetitions)
+    answer, tone = verdict(figures)
     if interval:
         lines.append(
             f"On flashes that were held out, its AUC is {auc:.2f} (95% interval {interval[0]:.2f} "

@@ -15,10 +15,11 @@ from p300edge.measure.held_out import HeldOut
 from p300edge.measure.metrics import symbol_accuracy
 from p300edge.measure.targets.load import FLASH_RATE_HZ, measure_stream
 from p300edge.report import charts
-from p300edge.report.responses import Responses, saliency
+from p300edge.report.responses import Responses
 from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.frontend import GAIN_BITS, LEVELS_PER_SIGMA
 from p300edge.train.checkpoint import Checkpoint
+from p300edge.train.saliency import saliency
 
 _USUAL_REPETITIONS = 15
 
@@ -100,17 +101,13 @@ def verdict(figures: Mapping[str, Any]) -> tuple[str, str]:
     return ("Read the warnings", "fair") if figures["warnings"] else ("Yes", "good")
 
 
-def _verdict(figures: Mapping[str, Any], repetitions: int | None) -> tuple[str, str]:
-    return verdict(figures)
-
-
 def _response_charts(checkpoint: Checkpoint, responses: Responses) -> dict[str, Any]:
     front_end = checkpoint.front_end
     times_ms = np.arange(front_end.samples) * (1000 * front_end.decimation / front_end.rate_hz)
     times_ms += 1000 * (front_end.epoch_start_s or 0)
     gain = np.where(front_end.gain, front_end.gain, np.inf)[:, None]
     sigma_uv = LEVELS_PER_SIGMA * 2**GAIN_BITS / (gain * front_end.counts_per_uv)
-    gradient = saliency(checkpoint.module, responses.target)
+    gradient = saliency(checkpoint.module, responses.target[None])
     return {
         "averages": charts.averages(
             times_ms, responses.target * sigma_uv, responses.nontarget * sigma_uv

@@ -1,4 +1,4 @@
-"""What a calibration's responses look like, and where a model looks for them."""
+"""What a calibration's responses look like."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from p300edge.data.recording import Recording
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.train.frontend.filtering import cut_epochs, filter_signal
-from p300edge.train.models.architecture import as_logit
 
 _CHUNK = 256
 
@@ -50,11 +48,3 @@ def average_responses(front_end: FrontEnd, recordings: Sequence[Recording]) -> R
     variance = np.maximum(squares / total - np.square(sums.sum(axis=0) / total), 1e-12)
     r = (target - nontarget) * np.sqrt(counts.prod() / variance) / total
     return Responses(target, nontarget, r * np.abs(r))
-
-
-def saliency(module: torch.nn.Module, epoch: np.ndarray) -> np.ndarray:
-    """The logit's gradient at an epoch (channels, samples), such as the average target."""
-    with torch.enable_grad():
-        x = torch.tensor(epoch[None], dtype=torch.float32, requires_grad=True)
-        (gradient,) = torch.autograd.grad(as_logit(module.eval()(x)).sum(), x)
-    return gradient[0].numpy()

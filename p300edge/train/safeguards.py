@@ -15,6 +15,7 @@ from p300edge.train.checkpoint import Checkpoint
 from p300edge.train.determinism import one_thread
 from p300edge.train.epochs import Epochs, background_epochs
 from p300edge.train.network import network_logits
+from p300edge.train.saliency import saliency
 
 RELEASED_NOTE = (
     "the weights stay in format 1, which flashed boards accept, so bad electrodes get no stand-ins "
@@ -23,6 +24,9 @@ RELEASED_NOTE = (
 )
 
 _MOST_VALUES = 2**21  # of the epochs that either estimate reads
+_OFFSETS_S = (0, 0.03, 0.06)
+_GRADIENT_EPOCHS = 128
+_TASK_SHARE = 0.75
 _RIDGE = 0.003  # of each channel's variance
 # Before any artefact has been seen: most for the mildest, down to none for the worst.
 _PRIOR_WEIGHTS = np.linspace(0.875, 0, SEVERITIES)
@@ -44,37 +48,55 @@ def with_safeguards(checkpoint: Checkpoint, recordings: Sequence[Recording]) -> 
     weights = front_end.artefact_weights
     if weights is None or any((r.flashes.label != UNKNOWN).any() for r in recordings):
         weights = _artefact_weights(checkpoint, _artefacts(epochs, recordings).at_most(most))
-    stand_ins = _stand_ins(front_end, epochs.at_most(most).cut())
+    stand_ins = _stand_ins(checkpoint, _shifted(epochs).at_most(most).cut())
     front_end = replace(front_end, stand_ins=stand_ins, artefact_weights=weights)
     return replace(checkpoint, front_end=front_end)
 
 
 def without_in_average(front_end: FrontEnd, channel: int) -> np.ndarray:
-    """(channels, channels): takes rows of levels to those of a common average without a channel."""
+    """(channels, channels): takes rows of levels to what they are while a channel is bad.
+
+    That changes them only under a common average, which then leaves the channel out.
+    """
     gain, matrix = front_end.gain.astype(np.float64), np.eye(len(front_end.channels))
-    matrix[channel] += gain / gain[channel] / (len(gain) - 1)
+    if front_end.common_average:
+        matrix[channel] += gain / gain[channel] / (len(gain) - 1)
     return matrix
 
 
-def _stand_ins(front_end: FrontEnd, epochs: np.ndarray) -> np.ndarray:
-    """Each channel's ridge regression on the others. A channel with no gain takes no part."""
-    rows = epochs.transpose(0, 2, 1).reshape(-1, epochs.shape[1]).astype(np.float64)
-    moments, live = rows.T @ rows / len(rows), np.flatnonzero(front_end.gain)
-    weights = np.zeros(moments.shape)
+def _shifted(epochs: Epochs) -> Epochs:
+    """Each epoch at three offsets, which steadies what is estimated from a short calibration."""
+    offsets = np.array([epochs.front_end.samples_in(seconds) for seconds in _OFFSETS_S])
+    repeated = epochs[np.repeat(np.arange(len(epochs)), len(offsets))]
+    return replace(repeated, onset=repeated.onset + np.tile(offsets, len(epochs)))
+
+
+def _stand_ins(checkpoint: Checkpoint, epochs: np.ndarray) -> np.ndarray:
+    """Each channel's ridge regression on the others. A channel with no gain takes no part.
+
+    An error counts mostly as far as it moves the logit, by the network's gradient on that channel.
+    """
+    front_end = checkpoint.front_end
+    with one_thread():
+        gradient = saliency(checkpoint.module, epochs[:: -(-len(epochs) // _GRADIENT_EPOCHS)])
+    plain = _moments(epochs.transpose(0, 2, 1).reshape(-1, epochs.shape[1]))
+    weights, live = np.zeros(plain.shape), np.flatnonzero(front_end.gain)
     for channel in live:
-        others = live[live != channel]
-        seen = (
-            without_in_average(front_end, channel)
-            if front_end.common_average
-            else np.eye(len(moments))
-        )
-        among = seen[:, others].T @ moments @ seen[:, others]
+        parts = (plain, 1 - _TASK_SHARE), (_moments(epochs @ gradient[channel]), _TASK_SHARE)
+        moments = sum(share * part / (part[channel, channel] or 1) for part, share in parts)
+        seen = without_in_average(front_end, channel)[:, live[live != channel]]
+        among = seen.T @ moments @ seen
         among += np.diag(_RIDGE * among.diagonal() + 1e-9)
-        weights[channel, others] = np.linalg.solve(among, moments[channel] @ seen[:, others])
+        weights[channel, live[live != channel]] = np.linalg.solve(among, (moments @ seen)[channel])
     # No sum of products may overflow 32 bits, and no weight 16.
     limit = (2**31 - 2**15) / front_end.clip / 2**STAND_IN_BITS - 1
     weights /= np.maximum(np.abs(weights).sum(axis=1, keepdims=True) / limit, 1)
     return np.rint(weights * 2**STAND_IN_BITS).clip(-(2**15) + 1, 2**15 - 1).astype(np.int16)
+
+
+def _moments(rows: np.ndarray) -> np.ndarray:
+    rows = rows.astype(np.float64)
+    return np.asarray(rows.T @ rows)
 
 
 def _artefacts(epochs: Epochs, recordings: Sequence[Recording]) -> Epochs:

@@ -16,10 +16,11 @@ from p300edge.measure.targets.load import measure_stream
 from p300edge.pipeline import TrainSettings, export_bundle, simulate_speller
 from p300edge.report.charts import channel_map, roc_points
 from p300edge.report.page import repetitions_needed
-from p300edge.report.responses import average_responses, saliency
+from p300edge.report.responses import average_responses
 from p300edge.runtime.bundle import Bundle
 from p300edge.train.frontend.design import design_front_end
 from p300edge.train.frontend.filtering import float_epochs
+from p300edge.train.saliency import saliency
 
 
 class Page(HTMLParser):
@@ -104,7 +105,7 @@ def test_signed_r_squared_is_pearsons():
 def test_a_linear_models_saliency_is_its_weights():
     module = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(6, 1))
     np.testing.assert_allclose(
-        saliency(module, np.ones((2, 3))).reshape(1, 6), module[1].weight.data
+        saliency(module, np.ones((4, 2, 3))).reshape(1, 6), module[1].weight.data
     )
 
 

@@ -13,15 +13,23 @@ from typing import Any
 from p300edge.runtime.progress import Progress
 
 
+def printable(text: str) -> str:
+    """A user's text with its control characters escaped, so that a terminal only shows it."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def note(text: str) -> None:
+    """Tells of something that was guessed, mended or ignored."""
     print(f"note: {text}", file=sys.stderr)
 
 
 def warn(text: str) -> None:
+    """Tells of a doubt about the result."""
     print(f"warning: {text}", file=sys.stderr)
 
 
 def print_json(value: Any) -> None:
+    """Prints strict JSON, which has no NaN."""
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
@@ -32,6 +40,8 @@ def print_table(
 
     In a terminal that is too narrow, it comes in parts that each repeat the first column.
     """
+    from p300edge.runtime.bench.report import columns
+
     lines = [header, *rows]
     widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
@@ -41,9 +51,8 @@ def print_table(
             parts.append([0])
         parts[-1].append(column)
     for part in parts:
-        for line in lines:
-            cells = (f"{line[i]:{'<' if i < text_columns else '>'}{widths[i]}}" for i in part)
-            print("  ".join(cells).rstrip())
+        n_text = sum(column < text_columns for column in part)
+        print(columns(([line[column] for column in part] for line in lines), n_text))
         if part is not parts[-1]:
             print()
 

@@ -33,6 +33,7 @@ def require_float(module: nn.Module, front_end: FrontEnd) -> None:
     """Names what keeps a user's module from a float bundle, before any time is spent on it."""
     shape = (5, len(front_end.channels), front_end.samples)  # not the batch that it is traced with
     epochs = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    epochs[:, front_end.gain == 0] = 0
     onnxruntime = import_onnxruntime()
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4

@@ -43,8 +43,8 @@ def rewrite(module: nn.Module, front_end: FrontEnd) -> tuple[Network, FrontEnd]:
     if isinstance(module, Unscaled):  # its front end stays in the units that were chosen for it
         network = _cheaper(rewrites.fold_batch_norm(trace(module.module, shape)))
         return rewrites.scale_input(network, module.units.double().numpy()), front_end
-    network = rewrites.fold_batch_norm(trace(module, shape))
-    network, front_end = rewrites.fold_input_norm(network, front_end)
+    network = rewrites.mute_flat_channels(trace(module, shape), front_end)
+    network, front_end = rewrites.fold_input_norm(rewrites.fold_batch_norm(network), front_end)
     return _cheaper(network), front_end
 
 

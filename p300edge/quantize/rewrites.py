@@ -38,6 +38,21 @@ def fold_batch_norm(network: Network) -> Network:
     return _apply(_apply(network, backward), forward)
 
 
+def mute_flat_channels(network: Network, front_end: FrontEnd) -> Network:
+    """Takes an input norm's factor off the channels that the front end holds at zero.
+
+    The norm has seen no variance there, so that factor is in the hundreds, and it would set the
+    int8 scale that the other channels share.
+    """
+    nodes, alive = list(network.nodes), (front_end.gain != 0) | (front_end.offset != 0)
+    for index in network.readers(0):
+        op = nodes[index].op
+        if isinstance(op, Conv) and _is_scaling(op, len(alive)):
+            muted = replace(op, weight=op.weight * alive[:, None, None])
+            nodes[index] = replace(nodes[index], op=muted)
+    return Network(network.input_shape, tuple(nodes))
+
+
 def fold_input_norm(network: Network, front_end: FrontEnd) -> tuple[Network, FrontEnd]:
     """Moves a scaling of the input, as in BCNN, into the front end.
 

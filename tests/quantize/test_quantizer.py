@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,13 +7,14 @@ import torch
 from p300edge.quantize import qat
 from p300edge.quantize.floats import float_logits
 from p300edge.quantize.lower import lower
-from p300edge.quantize.quantizer import quantize_model
+from p300edge.quantize.quantizer import quantize_model, refit_epochs
 from p300edge.quantize.scales import choose_scales
 from p300edge.quantize.untrained import noise_front_end, untrained
 from p300edge.runtime.arithmetic import activation_values, saturate
 from p300edge.runtime.codec import encode
 from p300edge.runtime.ops import Activation
 from p300edge.runtime.reference import ReferenceEngine
+from p300edge.train.network import network_logits
 
 MODELS = ["bcnn", "sepconv1d", "eegnet", "eegtcnet"]
 
@@ -33,6 +36,19 @@ def test_int8_follows_float(model):
     module, _ = untrained(model, 4, 70)
     quantized = quantize_model(module, noise_front_end(4, 70), noise(512), max_steps=10)
     assert error(quantized, noise(256, seed=1)) < 0.1
+
+
+@pytest.mark.parametrize(("model", "norm"), [("bcnn", "norm"), ("bn3", "norm1")])
+def test_a_flat_channel_behind_an_input_norm_leaves_the_others_their_steps(model, norm):
+    module, _ = untrained(model, 4, 70)
+    module.get_submodule(norm).running_mean[1] = module.get_submodule(norm).running_var[1] = 0
+    alive, front_end = np.int32([1, 0, 1, 1]), noise_front_end(4, 70)
+    front_end = replace(front_end, gain=front_end.gain * alive)
+    epochs = noise(256).clip(-3, 3) * np.float32(alive)[:, None]
+    quantized = quantize_model(module, front_end, epochs, qat=False)
+    steps = refit_epochs(epochs, front_end, quantized.front_end) / quantized.front_end.scale
+    logits = ReferenceEngine(quantized.graph)(saturate(np.rint(steps)))
+    assert np.corrcoef(logits, network_logits(module, epochs))[0, 1] > 0.99
 
 
 def test_qat_trains_the_function_that_the_graph_runs():

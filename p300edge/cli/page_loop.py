@@ -7,9 +7,8 @@ import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from p300edge.cli.console import note
+from p300edge.cli.console import note, printable
 from p300edge.cli.stop_signals import stop_signals
-from p300edge.cli.stream_view import printable
 from p300edge.live.events import LiveSource
 from p300edge.live.page.presentation import Presentation
 from p300edge.live.page.server import PageServer

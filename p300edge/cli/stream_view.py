@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from p300edge.cli.console import printable
 from p300edge.live.session import Session
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.speller import Decision
@@ -87,11 +88,3 @@ class View:
 
 def _bar(probability: float) -> str:
     return f"{'#' * round(probability * _BAR_CELLS):.<{_BAR_CELLS}} {probability:4.0%}"
-
-
-def printable(text: str) -> str:
-    """With control characters escaped.
-
-    Names and symbols come from files and networks, and must not steer the terminal.
-    """
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -17,7 +17,6 @@ from p300edge.train.frontend.planning import for_each_wearer, suited_to
 
 # From float epochs (n, channels, samples) to a score for each; a target's is higher.
 ScoreFunction = Callable[[np.ndarray], np.ndarray]
-Scorer = ScoreFunction
 
 _CHUNK_VALUES = 2**21
 

@@ -113,12 +113,21 @@ def fit(
                     module, flashes, cycle, progress, distilled=calibration
                 )
         _check_finite(module, calibration)
-        inputs = draw_transfer(flashes, rng, 4 * flashes.epoch_values, _INPUT_WINDOWS).cut(flashes)
-        rng.shuffle(inputs)
+        inputs = _typical_inputs(flashes, rng)
     checkpoint = Checkpoint(
         architecture.name, sizes, settings.recipe, module, front_end, calibration
     )
     return Fitted(checkpoint, inputs, teacher, tuple(notes))
+
+
+def _typical_inputs(flashes: Epochs, rng: np.random.Generator) -> np.ndarray:
+    transfer = draw_transfer(flashes, rng, 4 * flashes.epoch_values, _INPUT_WINDOWS)
+    inputs = transfer.cut(flashes)
+    if flashes.front_end.band_hz is None:
+        # A window across two ready-made epochs has a jump, which would widen the int8 scales.
+        inputs = inputs[transfer.onset % flashes.front_end.samples == 0]
+    rng.shuffle(inputs)
+    return inputs
 
 
 def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int) -> Fitted:

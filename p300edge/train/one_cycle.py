@@ -15,7 +15,7 @@ from p300edge.train.adam import Adam
 from p300edge.train.convolutions import convolutions_as_products
 from p300edge.train.models.architecture import DefaultRecipe, as_logit
 
-_BATCH_SIZE = 64
+_BATCH_SIZE, _MAX_BATCH_SIZE = 64, 512
 _EPOCHS_A_WEIGHT = 5  # with more, dropout only gets in the way
 _WARM_UP = 0.05  # of the steps
 _FROZEN_NORMS = 0.3  # of the steps, at the end
@@ -63,7 +63,7 @@ def learn_labels(
     objective = _Objective(
         phase="labels",
         loss=binary_cross_entropy_with_logits,
-        batch_size=min(256, max(_BATCH_SIZE, len(epochs) // 100)),
+        batch_size=min(_MAX_BATCH_SIZE, max(_BATCH_SIZE, len(epochs) // 100)),
         weight_decay=min(0.1, 50 / len(epochs)),
         dropout=not plenty,
     )

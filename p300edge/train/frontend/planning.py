@@ -28,6 +28,9 @@ _MAX_EVENING = 2.0
 def plan_front_end(recordings: Sequence[Recording], settings: TrainSettings) -> FrontEnd:
     """The recipe's front end, scaled to the recordings. It reads no label."""
     front_end = unscaled_front_end(recordings[0], settings)
+    if front_end.band_hz is None:
+        # One gain for all, so that a drift that they share is clipped alike and still cancels.
+        return for_wearer(front_end, recordings)
     return scale_front_end(front_end, [suited_to(front_end, r) for r in recordings])
 
 

@@ -41,33 +41,55 @@ class MatchedFilter:
     energy: np.ndarray
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
-        white = _whiten(epochs - self.centre, self.whitener)
-        match = np.einsum("nct,ct->nc", white, _whiten(self.response[None], self.whitener)[0])
-        return np.sum(2 * match / (1 + np.mean(white**2, axis=2) / self.energy), axis=1)
+        white = whiten(epochs - self.centre, self.whitener)
+        match = np.einsum("nct,ct->nc", white, whiten(self.response[None], self.whitener)[0])
+        return np.sum(match * channel_weights(white, self.energy), axis=1)
 
 
 def fit_matched_filter(epochs: np.ndarray, beliefs: np.ndarray, rate_hz: float) -> MatchedFilter:
     """From epochs (n, channels, samples) at `rate_hz`, and their beliefs from 0 to 1."""
-    means, covariance = _moments(epochs, beliefs, np.ones(len(epochs)))
-    noise = residuals(epochs, beliefs, means)
-    distance = np.einsum(
-        "ij,ij->i", noise @ _positive_inverse(covariance).astype(np.float32), noise
-    )
-    distance = np.maximum(distance, 1e-6)
-    weights = np.minimum((distance / np.median(distance)) ** -1.5, 1.5)
-    means, covariance = _moments(epochs, beliefs, weights)
-
-    values, vectors = np.linalg.eigh(covariance)
-    whitener = (vectors / np.sqrt(values)) @ vectors.T
+    means, covariance, whitener = robust_moments(epochs, beliefs)
     count = beliefs.sum() * (1 - beliefs.mean())
     response = _posterior_response(means[1] - means[0], covariance, whitener, count, rate_hz)
     whitener = whitener.astype(np.float32)
-    energy = np.mean(_whiten(epochs - means[0], whitener) ** 2, axis=(0, 2))
-    return MatchedFilter(response, means[0] + response / 2, whitener, np.maximum(energy, 1e-6))
+    energy = usual_energy(whiten(epochs - means[0], whitener))
+    return MatchedFilter(response, means[0] + response / 2, whitener, energy)
 
 
-def _whiten(epochs: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+def robust_moments(
+    epochs: np.ndarray, beliefs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The class means, the covariance and its symmetric whitener. Far epochs count for less."""
+    means, covariance = _moments(epochs, beliefs, np.ones(len(epochs)))
+    noise = residuals(epochs, beliefs, means)
+    precision = _positive_inverse(covariance).astype(np.float32)
+    distance = np.maximum(np.einsum("ij,ij->i", noise @ precision, noise), 1e-6)
+    weights = np.minimum((distance / np.median(distance)) ** -1.5, 1.5)
+    means, covariance = _moments(epochs, beliefs, weights)
+    values, vectors = np.linalg.eigh(covariance)
+    return means, covariance, (vectors / np.sqrt(values)) @ vectors.T
+
+
+def whiten(epochs: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """Epochs (n, channels, samples) through a whitener of flattened ones, in the same shape."""
     return (epochs.reshape(len(epochs), -1) @ whitener).reshape(epochs.shape)
+
+
+def usual_energy(white: np.ndarray) -> np.ndarray:
+    """The mean square of each channel of whitened epochs, (channels,)."""
+    return np.maximum(np.mean(white**2, axis=(0, 2)), 1e-6)
+
+
+def channel_weights(white: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """(n, channels): 1 where a whitened channel has its usual energy, and less where noisier."""
+    return 2 / (1 + np.mean(white**2, axis=2) / energy)
+
+
+def spatial_prior(covariance: np.ndarray, channels: int) -> np.ndarray:
+    """Before any is seen, a response is spread as the background is: (channels, channels)."""
+    samples = len(covariance) // channels
+    background = np.trace(covariance.reshape(channels, samples, channels, samples), 0, 1, 3)
+    return 0.1 * shrunk(background / samples, 0.3)
 
 
 def _moments(
@@ -94,13 +116,12 @@ def _posterior_response(
     Each column of coefficients has the covariance `spatial`, found by expectation-maximisation.
     """
     channels, samples = observed.shape
-    basis = _time_basis(samples, rate_hz)
+    basis = time_basis(samples, rate_hz)
     size = basis.shape[1]
     design = (whitener.reshape(-1, samples) @ basis).reshape(len(whitener), channels * size)
     information = count * design.T @ design
     evidence = count * design.T @ (whitener @ observed.ravel())
-    background = np.trace(covariance.reshape(channels, samples, channels, samples), 0, 1, 3)
-    spatial = 0.1 * shrunk(background / samples, 0.3)
+    spatial = spatial_prior(covariance, channels)
     for _ in range(_EM_STEPS):
         posterior = _positive_inverse(information + np.kron(np.linalg.inv(spatial), np.eye(size)))
         coefficients = (posterior @ evidence).reshape(channels, size)
@@ -114,7 +135,7 @@ def _positive_inverse(matrix: np.ndarray) -> np.ndarray:
     return torch.cholesky_inverse(torch.linalg.cholesky(torch.from_numpy(matrix))).numpy()
 
 
-def _time_basis(samples: int, rate_hz: float) -> np.ndarray:
+def time_basis(samples: int, rate_hz: float) -> np.ndarray:
     """(samples, size): the leading part of a square root of a Matern 3/2 covariance."""
     time_s = np.arange(samples) / rate_hz
     envelope = np.exp(-0.5 * ((time_s - _PEAK_S) / _WIDTH_S) ** 2) + _FLOOR

@@ -31,12 +31,11 @@ def released(tmp_path_factory):
     return Bundle.open(folder)
 
 
-@pytest.fixture(scope="module")
-def tuesday(released, tmp_path_factory):
+def recalibrated(released, out, **options):
     """Today's export from the released bundle, on another simulated session."""
-    settings, out = TrainSettings(released.model, max_steps=10), tmp_path_factory.mktemp("tuesday")
+    settings = TrainSettings(released.model, max_steps=10)
     recording = simulate_speller(5, text="ABCD", repetitions=6)
-    return export_bundle(settings, recording, start=released.path, qat=False, out=out)
+    return export_bundle(settings, recording, start=released.path, qat=False, out=out, **options)
 
 
 @pytest.fixture
@@ -59,7 +58,8 @@ def test_todays_host_scores_and_spells_on_it(old_board, released, recorded):
     assert decision.flashes == 12
 
 
-def test_todays_host_uploads_todays_export_to_it(old_board, tuesday, recorded):
+def test_todays_host_uploads_todays_export_to_it(old_board, released, recorded, tmp_path):
+    tuesday = recalibrated(released, tmp_path)
     assert link_to(old_board, tuesday).upload()
     old_board.reset()
     signal_uv, onsets = recorded["signal_uv"], recorded["onset"]
@@ -87,7 +87,10 @@ def test_todays_firmware_gives_the_released_host_the_same_replies(released):
     assert now == then
 
 
-def test_it_does_so_with_todays_c_and_other_built_in_weights(tuesday):
-    now, then = replay_released_host(EmulatedBoard.of(tuesday, "cortex-m4"))
+def test_firmware_of_format_2_does_so_once_that_host_has_uploaded_its_weights(released, tmp_path):
+    upgraded = recalibrated(released, tmp_path, upgrade=True)
+    assert upgraded.front_end.safeguarded
+    now, then = replay_released_host(EmulatedBoard.of(upgraded, "cortex-m4"))
     committed = [reply[1] for reply in then].index(0x80 | 14)
-    assert now[committed:] == then[committed:]
+    # In between, IDENTIFY gives the size of its larger blob, which that host does not read.
+    assert (now[committed], now[committed + 2 :]) == (then[committed], then[committed + 2 :])

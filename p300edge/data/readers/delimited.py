@@ -1,4 +1,4 @@
-"""Delimited text: muse-lsl, OpenBCI GUI, BrainFlow, g.tec's matrix, or any table of samples."""
+"""Delimited text: what headsets' programs write, g.tec's matrix, or any table of samples."""
 
 from __future__ import annotations
 
@@ -35,6 +35,16 @@ from p300edge.data.readers.headsets import (
 )
 from p300edge.data.readers.table import FIRST_WORD, Table, read_table, read_transposed
 from p300edge.data.readers.text import is_legacy, parse_number, parse_time_of_day
+from p300edge.data.readers.writers import (
+    EMOTIV,
+    MIND_MONITOR,
+    OPENBCI,
+    check_every_sample,
+    crowded_role,
+    crowded_writer,
+    usual_spellings,
+    writer_of,
+)
 from p300edge.data.units import MICROVOLTS, parse_unit
 from p300edge.runtime.channels import (
     could_be_eeg,
@@ -53,18 +63,6 @@ _RATE = re.compile(
 _UNIT = re.compile(r"\bunits?\b[\s\"=:,;|]*(\w+)", re.IGNORECASE)
 _SPARE = 4  # columns past the header, for markers that start only later in the file
 _INPUT = re.compile(r"\b(?:digital|dig|dio|aux|analog)\b|^y$")
-# Programs that write scores of columns beside their electrodes, by a column that only they have.
-_WRITERS = {"HeadBandOn": "Mind Monitor", "EEG.Counter": "EmotivPRO", "MarkerValueInt": "EmotivPRO"}
-_KNOWN_COLUMNS = (
-    *_WRITERS,
-    "Elements",
-    "EEG.Interpolated",
-    "MarkerIndex",
-    "Event Id",
-    "Event Date",
-    "Epoch",
-)
-_SLOWEST_MIND_MONITOR_S = 0.05
 
 
 def read(path: Path) -> list[Contents]:
@@ -131,8 +129,7 @@ def _openbci(dialect: Dialect, head: np.ndarray) -> Headset | None:
 
 def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
     """The header's names, as far as it goes."""
-    known = {_letters(name): name for name in _KNOWN_COLUMNS}
-    names = [known.get(_letters(n), n) for n in dialect.header[: _filled_width(dialect.header)]]
+    names = usual_spellings(dialect.header[: _filled_width(dialect.header)])
     usual = int(np.median([_filled_width(row) for row in dialect.rows]))
     shifted = usual > len(names) > 0 and names[0] and looks_like_counter(head[:, 0])
     if shifted and (is_time(names[0]) or could_be_eeg(names[0])):
@@ -140,13 +137,9 @@ def _names(dialect: Dialect, head: np.ndarray) -> list[str]:
     return names
 
 
-def _letters(name: str) -> str:
-    return name_words(name).replace(" ", "")
-
-
 def _loose_columns(dialect: Dialect, names: Sequence[str], head: np.ndarray) -> list[int]:
     """Those that may not be a channel, and so need not hold plain numbers."""
-    loose, writer = [], _writer(names)
+    loose, writer = [], crowded_writer(names)
     for column, values in enumerate(head.T):
         name = split_unit(names[column])[0] if column < len(names) else ""
         if is_position(name):
@@ -209,17 +202,16 @@ def _contents(
         n := np.sum(table.column(names.index("EEG.Interpolated")) > 0)
     ):
         notes.append(f"its recorder filled in {n:,} lost samples")
-    writer = _writer(names)
-    if writer == "Mind Monitor" and times is not None:
-        _check_interval(times)
+    writer = headset.format if headset else writer_of(names, preamble)
+    if writer == MIND_MONITOR and times is not None:
+        check_every_sample(times)
     units = [
         unit or parse_unit(under) or (parse_unit(stated_unit[1]) if stated_unit else None)
         for (_, unit), under in zip(given, [*dialect.units, *[""] * width], strict=False)
     ]
     kept = [column for column, role in enumerate(roles) if role in ("channel", "other", "input")]
-    format_name = headset.format if headset else writer or _format(names, preamble)
     contents = Contents(
-        format=format_name,
+        format=writer,
         samples=LazySignal(len(table.numbers), len(kept), lambda a, b: table.numbers[a:b, kept]),
         events=events if len(events) else column_events(having("input")),
         names=[names[column] for column in kept],
@@ -227,28 +219,13 @@ def _contents(
         not_eeg=[i for i, column in enumerate(kept) if column not in channels],
         unit=next((units[column] for column in channels if units[column]), None),
         to_uv=np.array([MICROVOLTS[units[column] or "uV"] for column in kept]),
-        always_uv=format_name not in ("text", "muse-lsl", "OpenViBE"),
+        always_uv=bool(headset) or writer in (MIND_MONITOR, EMOTIV, OPENBCI),
         rate_hz=rate_hz or (headset.rate_hz if headset else None),
         times=times,
         counter=next(iter(having("counter").values()), None),
         notes=notes,
     )
-    return without_event_rows(contents, every=writer == "Mind Monitor")
-
-
-def _writer(header: Sequence[str]) -> str:
-    """The one of `_WRITERS` that the header is from, if any."""
-    writer = next((_WRITERS[name] for name in header if name in _WRITERS), "")
-    return writer if writer and any(map(is_position, header)) else ""
-
-
-def _check_interval(times_s: np.ndarray) -> None:
-    interval_s = np.nanmedian(times_s[24:] - times_s[:-24]) / 24 if len(times_s) > 24 else 0
-    if interval_s > _SLOWEST_MIND_MONITOR_S:
-        raise P300EdgeError(
-            f"it holds one row every {interval_s:.2g} s, not every sample; set Mind Monitor's "
-            "recording interval to Constant, and record again"
-        )
+    return without_event_rows(contents, every=writer == MIND_MONITOR)
 
 
 def _role(table: Table, column: int, header: Sequence[str]) -> str:
@@ -267,12 +244,8 @@ def _role(table: Table, column: int, header: Sequence[str]) -> str:
         return "none"
     if is_trigger(name):
         return "marker"
-    if _writer(header) and name:
-        if name == "Elements":
-            return "marker"
-        return (
-            "counter" if name == "EEG.Counter" else "other" if "aux" in name.casefold() else "none"
-        )
+    if crowded_writer(header) and name:
+        return crowded_role(name)
     if np.isnan(values).all():
         return "channel" if name and could_be_eeg(name) else "none"
     head = values[:5000]
@@ -308,11 +281,3 @@ def _describe(roles: Sequence[str]) -> str:
         count = len(run[0].split())
         parts.append(f"{count} {run[1]}s" if count > 1 else run[1])
     return ", ".join(parts)
-
-
-def _format(names: Sequence[str], preamble: str) -> str:
-    if "openbci" in preamble.casefold():
-        return "OpenBCI GUI"
-    if {"Epoch", "Event Id"} <= {*names}:
-        return "OpenViBE"
-    return "muse-lsl" if "timestamps" in map(str.casefold, names) else "text"

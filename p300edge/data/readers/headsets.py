@@ -11,6 +11,7 @@ import numpy as np
 from p300edge.data.channels import default_names
 from p300edge.data.readers.brainflow_boards import BOARDS, Board
 from p300edge.data.readers.columns import looks_like_counter, looks_like_time
+from p300edge.data.readers.writers import OPENBCI
 from p300edge.data.timing import read_timing
 from p300edge.runtime.errors import P300EdgeError
 
@@ -114,4 +115,4 @@ def openbci_headset(preamble: str, head: np.ndarray, n_times: int) -> Headset | 
     else:
         names += [f"Aux {i + 1}" for i in range(n_values - n_channels)]
         names += [f"Time {i + 1}" for i in range(n_times)]
-    return Headset("OpenBCI GUI", tuple(names))
+    return Headset(OPENBCI, tuple(names))

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from p300edge.export import onnx_messages
-from p300edge.runtime.engines import ONNX_DESCRIPTION
+from p300edge.runtime.engines import ONNX_DESCRIPTION, muted
 from p300edge.runtime.graph import Graph, Network
 from p300edge.runtime.ops import (
     Activation,
@@ -32,6 +32,7 @@ from p300edge.runtime.ops import (
 from p300edge.train.models.architecture import as_logit
 
 _OPSET = 13  # the first with per-channel scales
+_PYTORCH_OPSET = 17  # for layer norm and attention
 # Integers are stored unsigned, around this. On x86 without VNNI, ONNX Runtime multiplies signed
 # weights with an instruction that saturates at 16 bits; unsigned ones it widens first.
 _ZERO_POINT = 128
@@ -65,7 +66,7 @@ class _Logit(torch.nn.Module):
 def onnx_from_torch(module: torch.nn.Module, input_shape: Shape) -> bytes:
     """PyTorch's own export, for a model with layers that the network has no operation for."""
     stream: Any = io.BytesIO()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), muted(1):  # on a failure, it prints the whole graph
         warnings.simplefilter("ignore")  # its newer exporter needs onnxscript and many seconds
         torch.onnx.export(
             _Logit(module).eval(),
@@ -74,7 +75,8 @@ def onnx_from_torch(module: torch.nn.Module, input_shape: Shape) -> bytes:
             input_names=["epochs"],
             output_names=["logit"],
             dynamic_axes={"epochs": {0: "batch"}, "logit": {0: "batch"}},
-            opset_version=_OPSET,
+            opset_version=_PYTORCH_OPSET,
+            do_constant_folding=False,  # it drops a squeeze() of weights, as in ShallowFBCSPNet
             dynamo=False,
         )
     return stream.getvalue()

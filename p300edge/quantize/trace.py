@@ -130,9 +130,8 @@ class _Tracer(TorchFunctionMode):
 
         with ExitStack() as hooks:
             for layer in names:
-                if not isinstance(layer, torch.jit.ScriptModule):
-                    hooks.enter_context(layer.register_forward_pre_hook(enter))
-                    hooks.enter_context(layer.register_forward_hook(leave))
+                hooks.enter_context(layer.register_forward_pre_hook(enter))
+                hooks.enter_context(layer.register_forward_hook(leave))
             yield
 
     def __torch_function__(

@@ -86,24 +86,26 @@ def tflite_interpreter(bundle: Bundle, modules: tuple[str, ...] = TFLITE_MODULES
             interpreter = getattr(module, "lite", module).Interpreter(
                 model_content=bundle.file(TFLITE).read_bytes(), num_threads=1
             )
-        with _muted():  # it announces its delegate, and has no setting against that
+        with muted(2):  # it announces its delegate, and has no setting against that
             interpreter.allocate_tensors()
         return interpreter
     raise P300EdgeError("no TFLite interpreter is installed; run: pip install ai-edge-litert")
 
 
 @contextmanager
-def _muted() -> Iterator[None]:
-    """Discards what C code writes to standard error."""
-    if sys.__stderr__ is None:  # as under pythonw.exe
+def muted(descriptor: int) -> Iterator[None]:
+    """Discards what C code writes to standard output (1) or standard error (2)."""
+    stream = sys.__stdout__ if descriptor == 1 else sys.__stderr__
+    if stream is None:  # as under pythonw.exe
         yield
         return
-    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    stream.flush()
+    saved, null = os.dup(descriptor), os.open(os.devnull, os.O_WRONLY)
     try:
-        os.dup2(null, 2)
+        os.dup2(null, descriptor)
         yield
     finally:
-        os.dup2(saved, 2)
+        os.dup2(saved, descriptor)
         os.close(saved)
         os.close(null)
 

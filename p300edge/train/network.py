@@ -6,7 +6,7 @@ import inspect
 import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import torch
@@ -23,6 +23,7 @@ from p300edge.train.settings import TrainSettings
 CUSTOM = "custom"
 _BATCH_VALUES = 2**18
 _LONGEST = 4096
+_MISFITS = (RuntimeError, ValueError, TypeError, IndexError, ZeroDivisionError, AssertionError)
 
 
 def architecture_of(model: str | Callable[[int, int], nn.Module]) -> Architecture:
@@ -77,12 +78,15 @@ def build_network(
     if isinstance(built, nn.Module):
         return built
 
+    is_own = architecture.name == CUSTOM
+    longest = 4 * samples if is_own else _LONGEST
+
     def fits(length: int) -> bool:
-        with torch.device("meta"):  # shapes only
+        with nullcontext() if is_own else torch.device("meta"):  # shapes only, where that is safe
             return isinstance(_try_build(architecture, channels, length, sizes), nn.Module)
 
-    if architecture.name != CUSTOM and fits(_LONGEST):
-        needed = bisect_left(range(_LONGEST), True, lo=samples + 1, key=fits)
+    if fits(longest):
+        needed = bisect_left(range(longest), True, lo=samples + 1, key=fits)
         seconds = needed * front_end.decimation / front_end.rate_hz
         raise P300EdgeError(
             f"a window of {samples} samples is too short for {architecture.name}, which needs "
@@ -105,7 +109,7 @@ def _try_build(
             else:
                 module = architecture.build(channels, samples, **sizes).eval()
                 module(torch.zeros(2, channels, samples))
-    except (RuntimeError, ValueError, IndexError, ZeroDivisionError, AssertionError) as error:
+    except _MISFITS as error:
         return first_line(error)
     counts = [p.numel() for p in module.parameters() if p.requires_grad]
     return module if counts and all(counts) else "a layer has no weights to train"

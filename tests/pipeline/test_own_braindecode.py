@@ -16,7 +16,7 @@ from p300edge.pipeline import (
     score_recordings,
     simulate_speller,
 )
-from p300edge.runtime import Model
+from p300edge.runtime import Model, P300EdgeError
 from tests.braindecode_models import Deep4Net, EEGInceptionERP, EEGNet, EEGTCNet, ShallowFBCSPNet
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
@@ -103,6 +103,11 @@ def test_a_class_is_trained_from_scratch(name, simulated, tmp_path):
     bundle = export_bundle(settings, from_epochs(*simulated, 62.5), out=tmp_path, int8=int8)
     assert bundle.figures["auc_float"] is not None
     assert bundle.figures["int8_correlation"] > 0.95 if int8 else bundle.graph is None
+
+
+def test_a_window_that_is_too_short_for_a_class_is_told_the_length_it_needs(tmp_path):
+    with pytest.raises(P300EdgeError, match=r"50 samples is too short .* needs 55 \(0.8\d s\)"):
+        export_bundle(TrainSettings(EEGTCNet), out=tmp_path)
 
 
 @pytest.mark.parametrize("name", ["ShallowFBCSPNet", "Deep4Net"])

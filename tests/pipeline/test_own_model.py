@@ -215,6 +215,12 @@ def test_bad_arguments_are_named(module, epochs, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.filterwarnings("ignore:.*jit.* is deprecated")
+def test_torchscript_is_named(tmp_path):
+    with pytest.raises(P300EdgeError, match="it is TorchScript"):
+        export_trained(torch.jit.trace(detector(), torch.from_numpy(X)), X, out=tmp_path)
+
+
 def test_its_checkpoint_opens_with_the_builder(exported):
     checkpoint = load_checkpoint(exported.path, lambda c, t: build(c, t, nn.Sigmoid()))
     actual = checkpoint.logits([from_epochs(X, Y, RATE_HZ)])

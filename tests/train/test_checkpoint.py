@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from torch import nn
 
+from p300edge.pipeline import from_epochs
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.checkpoint import CHECKPOINT_FILE, load_checkpoint, save_checkpoint
 from p300edge.train.fit import fit
@@ -41,6 +42,22 @@ def test_format_1_still_loads_and_detects():
     session = bump_recording(1, size=1.5)
     logits, label = load_checkpoint(VERSION_1).logits([session]), session.flashes.label
     assert np.quantile(logits[label == 1], 0.1) > np.quantile(logits[label == 0], 0.8)
+
+
+@pytest.mark.parametrize(
+    ("file", "logits"),
+    [
+        ("checkpoint_v1_custom.npz", [0.03114, 0.32757, 0.88070]),  # trained with its sigmoid on
+        ("checkpoint_v2.npz", [-4, -1.12, 1.76]),  # from export_trained
+    ],
+)
+def test_a_custom_checkpoint_of_each_format_keeps_its_logits(file, logits):
+    def build(channels, samples):
+        return nn.Sequential(nn.Flatten(), nn.Linear(channels * samples, 1), nn.Sigmoid())
+
+    checkpoint = load_checkpoint(VERSION_1.with_name(file), build)
+    epochs = from_epochs(np.arange(-18.0, 18).reshape(3, 2, 6), None, 32)
+    np.testing.assert_allclose(checkpoint.logits([epochs]), logits, atol=1e-4)
 
 
 def test_a_custom_module_needs_its_builder(tmp_path):

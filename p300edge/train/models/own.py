@@ -31,6 +31,10 @@ class OwnModule(nn.Module):
 
     def __init__(self, module: nn.Module, shape: tuple[int, int]) -> None:
         super().__init__()
+        if any(isinstance(layer, torch.jit.ScriptModule) for layer in module.modules()):
+            raise ValueError(
+                "it is TorchScript; give the Python module, with its state_dict loaded"
+            )
         example = torch.randn(3, *shape, generator=torch.Generator().manual_seed(0))
         self.module = _copy(module).cpu().float()
         self.eval()

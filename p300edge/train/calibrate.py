@@ -31,7 +31,7 @@ def fit_calibration(
     (free,), offset = fit_logistic(standard[:, None], labels, _RIDGE)
     slope = max(_MIN_SLOPE, min(free, max_slope * scores.std()))
     if slope != free:
-        offset = fit_logistic(np.zeros((len(labels), 0)), labels, _RIDGE, slope * standard)[1]
+        offset = _best_offset(slope * standard, labels)
     slope /= scores.std()
     offset += prior - logit(labels.mean()) - slope * scores.mean()
     return Calibration(float(slope), float(offset), target_rate)
@@ -46,6 +46,19 @@ def inherit_calibration(
     """
     beliefs = sigmoid(teacher_log_odds.astype(np.float64)).clip(1e-6, 1 - 1e-6)
     return replace(fit_calibration(logits, beliefs, beliefs.mean()), target_rate=target_rate)
+
+
+def tempered(calibration: Calibration, logits: np.ndarray, trust: float) -> Calibration:
+    """With `trust` times the slope, and the same mean probability over these logits."""
+    beliefs = calibration.probability(logits).clip(1e-6, 1 - 1e-6)
+    slope = trust * calibration.slope
+    logits = logits.astype(np.float64)
+    offset = _best_offset(slope * (logits - logits.mean()), beliefs) - slope * logits.mean()
+    return replace(calibration, slope=slope, offset=float(offset))
+
+
+def _best_offset(log_odds: np.ndarray, beliefs: np.ndarray) -> float:
+    return fit_logistic(np.zeros((len(beliefs), 0)), beliefs, _RIDGE, log_odds)[1]
 
 
 def folds(epochs: Epochs, count: int) -> list[tuple[np.ndarray, np.ndarray]]:

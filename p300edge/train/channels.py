@@ -34,7 +34,9 @@ def choose_front_end(
     # A common average of all channels would lend the kept ones what the dropped ones know.
     every = plan_front_end(recordings, replace(settings, common_average=False))
     flashes = training_epochs(every, recordings)
-    kept, note = choose_channels(flashes, settings.max_channels or 1, progress)
+    kept, cost = choose_channels(flashes, settings.max_channels or 1, progress)
+    note = f"kept {len(kept)} of {len(every.channels)} channels ({', '.join(kept)})"
+    note += "" if settings.infer_labels else f"; {cost}"  # an AUC on inferred labels would flatter
     return plan_front_end(match_recordings(recordings, kept, every.rate_hz), settings), [note]
 
 
@@ -54,11 +56,10 @@ def choose_channels(flashes: Epochs, count: int, progress: Progress) -> tuple[li
         aucs.append([auc(labels[held], np.tensordot(epochs[held], w)) for w in weights])
     kept = [names[c] for c in _eliminate(epochs, labels, reduction.rate_hz, count)[0]]
     progress("channels", 1, 1)
-    note = f"kept {count} of {len(names)} channels ({', '.join(kept)}); "
     if not aucs:
-        return kept, note + "the calibration is too short to measure what that costs"
+        return kept, "the calibration is too short to measure what that costs"
     before, after = np.mean(aucs, axis=0)
-    return kept, note + (
+    return kept, (
         f"that costs {before - after:.3f} AUC: a linear detector, cross-validated on the "
         f"calibration, goes from {before:.3f} to {after:.3f}"
     )

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 from torch import nn
 
-from p300edge.data.recording import UNKNOWN, Recording
+from p300edge.data.recording import Recording
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.progress import Progress, silent
 from p300edge.train import recipes
+from p300edge.train.calibrate import tempered
 from p300edge.train.channels import choose_front_end
 from p300edge.train.checkpoint import Checkpoint, load_teacher
 from p300edge.train.determinism import seeded
@@ -24,11 +26,15 @@ from p300edge.train.frontend.planning import for_unchanged_model, for_wearer, su
 from p300edge.train.models.architecture import Architecture, DefaultRecipe
 from p300edge.train.models.catalog import ARCHITECTURES
 from p300edge.train.models.linear import TOEPLITZ_LDA
-from p300edge.train.network import architecture_of, build_network, choose_sizes
+from p300edge.train.network import architecture_of, build_network, choose_sizes, network_logits
 from p300edge.train.settings import TrainSettings
 from p300edge.train.start import check_start
 from p300edge.train.teacher.teachers import Teacher, classical_teacher, network_teacher
 from p300edge.train.transfer import MAX_VALUES, draw_transfer
+from p300edge.train.unlabelled.earlier import delayed, worse_warning
+from p300edge.train.unlabelled.inference import infer_labels, unlabelled
+from p300edge.train.unlabelled.result import Inference
+from p300edge.train.unlabelled.selections import split_last_selections
 
 Teach = Callable[[Epochs, Progress, Teacher | None], Teacher]
 _TeacherSource = str | Callable[[int, int], nn.Module] | Checkpoint
@@ -46,12 +52,14 @@ class Fitted:
         inputs: float32 (n, channels, samples): flashes and other windows, shuffled, for QAT.
         teacher: From recordings to the log-odds of their flashes, if there was a teacher.
         notes: For the user to see.
+        inferred: What stood in for labels, with `infer_labels`.
     """
 
     checkpoint: Checkpoint
     inputs: np.ndarray
     teacher: Callable[[Sequence[Recording]], np.ndarray] | None
     notes: tuple[str, ...]
+    inferred: Inference | None = None
 
 
 def fit(
@@ -61,23 +69,92 @@ def fit(
     start: Checkpoint | None = None,
     progress: Progress = silent,
     teach: Teach = classical_teacher,
+    compare: bool = True,
 ) -> Fitted:
     """Fits a new detector to all of the recordings, or adapts `start` to them.
 
-    Unlabelled flashes only help to scale the channels. If all are, `start` is just rescaled.
-    The same seed gives the same weights on the same machine. A sweep may give a `teach` that
-    remembers what `classical_teacher` returned.
+    The same seed gives the same weights on the same machine.
+
+    Args:
+        recordings: Unless labels are inferred, flashes without one only help to scale the
+            channels, and if none has one, `start` is just rescaled.
+        settings: The model and its recipe.
+        start: The detector to continue from. Its shapes are kept.
+        progress: Is told of each step.
+        teach: A sweep may give one that remembers what `classical_teacher` returned.
+        compare: With inferred labels and a `start`, whether to fit once more, without the last
+            selections, so as to warn if the new weights explain those worse than the old.
+
+    Raises:
+        P300EdgeError: If the settings do not suit the recordings or `start`.
     """
     architecture = architecture_of(settings.model)
     if not recordings:
         raise P300EdgeError("there is no recording to train on; give one")
     if start is not None:
         check_start(start, architecture, settings)
-        if all((recording.flashes.label == UNKNOWN).all() for recording in recordings):
-            return _rescale(start, recordings, settings.seed)
-    _check_labels(recordings)
-    source = _teacher_source(settings)
+    if start and not settings.infer_labels and not _count_labels(recordings).any():
+        return _rescale(start, recordings, settings.seed, "there are no labels")
+    job = _Training(settings, start, _teacher_source(settings), progress, teach)
+    if not settings.infer_labels:
+        return _fit_labels(job, recordings, None)
+    recordings = unlabelled(recordings)
+    fitted, inferred = _fit_inferred(job, recordings)
+    if start and compare and inferred.responds:
+        return _compared(job, start, recordings, fitted, inferred)
+    return fitted
 
+
+@dataclass(frozen=True, eq=False)
+class _Training:
+    settings: TrainSettings
+    start: Checkpoint | None
+    source: _TeacherSource
+    progress: Progress
+    teach: Teach
+
+
+def _fit_inferred(job: _Training, recordings: Sequence[Recording]) -> tuple[Fitted, Inference]:
+    start = job.start
+    inferred = infer_labels(recordings, job.settings, start=start, progress=job.progress)
+    if start and not inferred.responds:
+        fitted = _rescale(start, recordings, job.settings.seed, "no response was found")
+        return replace(fitted, inferred=inferred), inferred
+    fitted = _fit_labels(job, inferred.labelled(recordings), inferred)
+    if start and inferred.delay_steps:
+        late_s = inferred.delay_steps * start.front_end.decimation / start.front_end.rate_hz
+        note = (
+            f"the response comes {1000 * abs(late_s):.0f} ms {'later' if late_s > 0 else 'sooner'} "
+            "than the earlier model expects; the new weights allow for that"
+        )
+        fitted = replace(fitted, notes=(*fitted.notes, note))
+    return fitted, inferred
+
+
+def _compared(
+    job: _Training,
+    start: Checkpoint,
+    recordings: Sequence[Recording],
+    fitted: Fitted,
+    inferred: Inference,
+) -> Fitted:
+    training, held = split_last_selections(recordings, start.front_end.span)
+    if not held:
+        note = "no selection can be held out, so the new weights are not compared with the old"
+        return replace(fitted, notes=(*fitted.notes, note))
+    again = replace(job, progress=_within("comparison", job.progress))
+    old = replace(start, front_end=for_unchanged_model(start.front_end, training))
+    warning = worse_warning(old, _fit_inferred(again, training)[0].checkpoint, held)
+    warnings = (*inferred.warnings, warning) if warning else inferred.warnings
+    return replace(fitted, inferred=replace(inferred, warnings=warnings))
+
+
+def _fit_labels(
+    job: _Training, recordings: Sequence[Recording], inferred: Inference | None
+) -> Fitted:
+    settings, start, progress = job.settings, job.start, job.progress
+    architecture = architecture_of(settings.model)
+    _check_labels(recordings)
     with seeded(settings.seed) as rng:
         notes: list[str] = []
         if start is None:
@@ -89,7 +166,7 @@ def fit(
         else:
             front_end = for_wearer(start.front_end, recordings)
             sizes, module = start.sizes, deepcopy(start.module)
-        flashes = training_epochs(front_end, recordings)
+        flashes = training_epochs(front_end, recordings, inferred.belief if inferred else None)
 
         teacher = None
         if architecture is TOEPLITZ_LDA:
@@ -99,11 +176,11 @@ def fit(
         elif settings.recipe == "paper":
             paper, max_steps = architecture.paper_recipe, settings.max_steps
             calibration = recipes.by_paper(module, flashes, paper, max_steps, progress)
-        elif source == "none":
+        elif job.source == "none":
             cycle = _cycle(architecture, settings, start)
             calibration = recipes.by_labels(module, flashes, cycle, progress)
         else:
-            teacher, view = _teacher(source, recordings, flashes, settings, start, progress, teach)
+            teacher, view = _teacher(job, recordings, flashes, inferred)
             cycle = _cycle(architecture, settings, start)
             calibration = recipes.by_distillation(
                 module, flashes, teacher, view, cycle, rng, progress
@@ -113,11 +190,14 @@ def fit(
                     module, flashes, cycle, progress, distilled=calibration
                 )
         _check_finite(module, calibration)
+        if inferred is not None:
+            logits = flashes.map(partial(network_logits, module))
+            calibration = tempered(calibration, logits, inferred.trust)
         inputs = _typical_inputs(flashes, rng)
     checkpoint = Checkpoint(
         architecture.name, sizes, settings.recipe, module, front_end, calibration
     )
-    return Fitted(checkpoint, inputs, teacher, tuple(notes))
+    return Fitted(checkpoint, inputs, teacher, tuple(notes), inferred)
 
 
 def _typical_inputs(flashes: Epochs, rng: np.random.Generator) -> np.ndarray:
@@ -130,12 +210,12 @@ def _typical_inputs(flashes: Epochs, rng: np.random.Generator) -> np.ndarray:
     return inputs
 
 
-def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int) -> Fitted:
+def _rescale(start: Checkpoint, recordings: Sequence[Recording], seed: int, why: str) -> Fitted:
     front_end = for_unchanged_model(start.front_end, recordings)
     windows = background_epochs(front_end, recordings)
     count = min(_INPUT_WINDOWS, MAX_VALUES // 4 // windows.epoch_values)
     inputs = windows[np.random.default_rng(seed).permutation(len(windows))[:count]].cut()
-    note = "there are no labels, so the model's weights stay as they are and only its gains are set"
+    note = f"{why}, so the model's weights stay as they are and only its gains are set"
     return Fitted(replace(start, front_end=front_end), inputs, None, (note,))
 
 
@@ -167,37 +247,39 @@ def _teacher_source(settings: TrainSettings) -> _TeacherSource:
 
 
 def _teacher(
-    source: _TeacherSource,
-    recordings: Sequence[Recording],
-    flashes: Epochs,
-    settings: TrainSettings,
-    start: Checkpoint | None,
-    progress: Progress,
-    teach: Teach,
+    job: _Training, recordings: Sequence[Recording], flashes: Epochs, inferred: Inference | None
 ) -> tuple[Teacher, Epochs]:
     """The teacher, and the flashes through its front end."""
+    source, start = job.source, job.start
     if source == "classical":
-        prior = None if start is None else network_teacher(start, flashes)
-        return teach(flashes, progress, prior), flashes
+        steps = inferred.delay_steps if inferred else 0
+        prior = None if start is None else network_teacher(delayed(start, steps), flashes)
+        return job.teach(flashes, job.progress, prior), flashes
     if not isinstance(source, Checkpoint):
-        name = architecture_of(source).name
-        own = replace(settings, model=source, teacher=None, filters=None, max_channels=None)
-        source = fit(
-            [suited_to(flashes.front_end, recording) for recording in recordings],
-            own,
-            teach=teach,
-            progress=lambda phase, done, total: progress(f"{name}: {phase}", done, total),
-        ).checkpoint
+        own = replace(job.settings, model=source, teacher=None, filters=None, max_channels=None)
+        progress = _within(architecture_of(source).name, job.progress)
+        suited = [suited_to(flashes.front_end, recording) for recording in recordings]
+        first = _Training(own, None, "classical", progress, job.teach)
+        source = _fit_labels(first, suited, inferred).checkpoint
     try:
-        view = training_epochs(for_wearer(source.front_end, recordings), recordings)
+        front_end = for_wearer(source.front_end, recordings)
+        view = training_epochs(front_end, recordings, inferred.belief if inferred else None)
     except P300EdgeError as error:
         raise P300EdgeError(f"the teacher does not suit the recordings: {error}") from error
     return network_teacher(source, view), view
 
 
-def _check_labels(recordings: Sequence[Recording]) -> None:
+def _within(name: str, progress: Progress) -> Progress:
+    return lambda phase, done, total: progress(f"{name}: {phase}", done, total)
+
+
+def _count_labels(recordings: Sequence[Recording]) -> np.ndarray:
     labels = np.concatenate([recording.flashes.label for recording in recordings])
-    targets, others = (int(np.count_nonzero(labels == label)) for label in (1, 0))
+    return np.array([np.count_nonzero(labels == label) for label in (1, 0)])
+
+
+def _check_labels(recordings: Sequence[Recording]) -> None:
+    targets, others = _count_labels(recordings)
     found = f"{targets:,} targets and {others:,} non-targets"
     if not targets or not others:
         cause = "one class only" if targets or others else "no labelled flash"

@@ -17,6 +17,7 @@ from p300edge.train.determinism import one_thread
 from p300edge.train.epochs import Epochs, ScoreFunction, training_epochs
 from p300edge.train.settings import TrainSettings
 from p300edge.train.teacher.teachers import Teacher
+from p300edge.train.unlabelled.inference import infer_labels
 
 _MAX_VALUES = 2**25  # of the epochs behind a detector
 
@@ -24,14 +25,16 @@ _MAX_VALUES = 2**25  # of the epochs behind a detector
 def fit_detector(recordings: Sequence[Recording], settings: TrainSettings) -> Teacher:
     """The detector that `settings.model` names. Call it on recordings for each flash's log-odds.
 
-    Of the other settings only `max_channels` and the front end's apply. Its odds are calibrated on
-    held-out flashes, as a network's are, so that their thresholds compare fairly.
+    Of the other settings only `max_channels`, `infer_labels` and the front end's apply. Its odds
+    are calibrated on held-out flashes, as a network's are, so that their thresholds compare fairly.
     """
     if not isinstance(settings.model, str) or settings.model not in DETECTORS:
         raise P300EdgeError(
             f"unknown detector {settings.model!r}; choose from {', '.join(DETECTORS)}"
         )
     detector = DETECTORS[settings.model]
+    inferred = infer_labels(recordings, settings) if settings.infer_labels else None
+    recordings = inferred.labelled(recordings) if inferred else recordings
     labels = np.concatenate([recording.flashes.label for recording in recordings])
     targets, others = (np.count_nonzero(labels == label) for label in (1, 0))
     if min(targets, others) < 2:

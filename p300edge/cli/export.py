@@ -41,6 +41,9 @@ def export(
         Path | None,
         Option("--from", metavar="DIR", help="Continue from this bundle, or adapt it to a wearer."),
     ] = None,
+    infer_labels: Annotated[
+        bool, Option("--infer-labels", help="Read no labels: infer them from the stimulus codes.")
+    ] = False,
     upgrade: Annotated[
         bool, Option("--upgrade", help="Bring --from to the newest format. Boards need reflashing.")
     ] = False,
@@ -98,6 +101,7 @@ def export(
         band_hz=band,
         window_s=window,
         common_average=common_average,
+        infer_labels=infer_labels,
     )
     with console.progress_bars() as progress:
         bundle = export_bundle(
@@ -156,6 +160,8 @@ def _print_result(bundle: Bundle, as_json: bool) -> None:
     simulated = ", on simulated data" if bundle.provenance["simulated"] else ""
     print(f"{bundle.model}, {shape[0]} channels x {shape[1]} samples{simulated}\n")
     console.print_table(["", "file", "AUC", "max diff", "parameters", "MACs", "bytes"], rows, 2)
+    if figures["inferred"]:
+        print("", *map(console.printable, figures["inferred"]["lines"]), sep="\n")
     if figures["auc_source"] is None:
         print("\nNo AUC: there were no labelled flashes to test on.")
     else:

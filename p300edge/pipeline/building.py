@@ -90,7 +90,9 @@ def build_bundle(
         save_detector(detector, folder)
         save_manifest(bundle)
         progress(_PHASE, 3, 3)
-    return Bundle.open(settings.out)
+    written = Bundle.open(settings.out)
+    # The manifest goes wherever the model goes, so only the caller is told what was spelled.
+    return replace(written, figures=written.figures | {"inferred": detector.inferred})
 
 
 def _write(

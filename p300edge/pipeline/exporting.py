@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from p300edge.data.labels.selections import without_labels
 from p300edge.data.options import ReadOptions
 from p300edge.data.read import common_markers, require_labels
 from p300edge.data.recording import Recording
@@ -80,7 +82,8 @@ def export_bundle(
         note: Called with each thing that was guessed, mended or ignored on the way.
 
     Returns:
-        The new bundle. Its `figures` hold the AUCs and any warnings.
+        The new bundle. Its `figures` hold the AUCs and any warnings. With inferred labels,
+        `figures["inferred"]` also has the text and its probabilities, which the manifest lacks.
 
     Raises:
         P300EdgeError: On bad input, a failed check, or a test recording that the model has learnt
@@ -102,18 +105,22 @@ def export_bundle(
     training, held = _read(recordings, test, options or ReadOptions(), parent, note)
     if upgrade and not (parent and training):
         raise P300EdgeError("--upgrade (upgrade=) needs --from (start=) and a recording; give both")
+    if settings.infer_labels and min_auc is not None and not held:
+        raise P300EdgeError("inferred labels give no AUC for --min-auc (min_auc=); add --test")
     if parent and parent.in_format_1:
         note(RELEASED_NOTE)
     front_end = _plan(training, settings, parent, int8, note)
     if parent and not training:
         detector = resume_detector(held, settings, parent=parent, fit_all=fit_all, note=note)
-    elif parent and not any(map(has_labels, training)):
+    elif parent and not (settings.infer_labels or any(map(has_labels, training))):
         detector = rescale_detector(
             training, held, settings, parent=parent, fit_all=fit_all, note=note
         )
     else:
         detector = train_detector(
-            labelled(training, note),
+            [_unlabelled(r, parent) for r in training]
+            if settings.infer_labels
+            else labelled(training, note),
             held,
             front_end,
             settings,
@@ -143,6 +150,17 @@ def _read(
         note("no recording was given, so this detector is trained on a simulated speller")
         training = [simulate_speller()]
     return training, labelled(held, note)
+
+
+def _unlabelled(recording: Recording, parent: Parent | None) -> Recording:
+    """Without its labels. Where it states no layout, the parent's stands in if it has its codes."""
+    recording, layout = without_labels(recording), parent.layout if parent else ()
+    shown = {code for _, codes in layout for code in codes}
+    stated = recording.layout and "layout" not in recording.implied
+    if stated or not shown or not shown.issuperset(recording.flashes.code.tolist()):
+        return recording
+    implied = tuple(part for part in recording.implied if part != "layout")
+    return replace(recording, layout=layout, implied=implied)
 
 
 def _plan(

@@ -23,6 +23,7 @@ from p300edge.runtime.ops import Shape
 _MAX_INT8_LOSS = 0.01
 _MIN_INT8_CORRELATION = 0.96  # which costs as much, at an AUC of 0.87
 _MAX_ENGINE_DRIFT = 0.005  # in AUC
+_AGREEMENT = ("agreement", "shuffled_agreement", "p_value")  # all but the wearer's words
 # Warnings of one quantization, or of one test recording's delay, are not about the weights.
 _PASSING = re.compile(rf"int8 |the \w+ engine's |in .* {WARNING_WORDS} ")
 
@@ -61,6 +62,7 @@ def bundle_figures(detector: FloatDetector, shipped: Checked, tested: Checked) -
         "macs_deployed": bundle.graph and bundle.graph.macs,
         **dict.fromkeys(("auc_teacher", "auc_float", "auc_int8", "auc_interval", "auc_source")),
         **wearer_figures(held_out, tested.bundle, scores.get("int8")),
+        "inferred": detector.inferred and {key: detector.inferred[key] for key in _AGREEMENT},
         "int8_correlation": _int8_correlation(shipped),
         "epochs_compared": len(shipped.float_logits),
         "engines": {

@@ -42,14 +42,14 @@ def train_detector(
     progress: Progress,
     note: Note,
 ) -> FloatDetector:
-    """Fits labelled recordings, and tests on `test` or else on their last block.
+    """Fits the recordings, and tests on `test` or else, if they have labels, on their last block.
 
     `front_end` gives the channels and the shapes. Its gains are not used.
     """
     inherited = _inherited(parent, settings.teacher, note)
-    if test:
+    if test or settings.infer_labels:
         if fit_all:
-            note("--fit-all changes nothing here: with --test, all other recordings train")
+            note("--fit-all changes nothing here, as no last block is held out")
         parts = [partition_by_recording(recordings, test, front_end, inherited, note)]
     else:
         tested, whole = partition_by_block(recordings, front_end, inherited, note)
@@ -71,7 +71,7 @@ def train_detector(
     *estimate, shipped = (
         gather_evidence(f, p, record, parent) for f, p in zip(fits, parts, strict=True)
     )
-    markers = common_markers(recordings)
+    markers = parent.markers if parent and settings.infer_labels else common_markers(recordings)
     return replace(shipped, markers=markers, estimate=estimate[0] if estimate else None)
 
 
@@ -102,7 +102,7 @@ def rescale_detector(
     return replace(
         detector,
         markers=parent.markers,
-        layout=detector.layout or (earlier.layout if earlier else ()),
+        layout=detector.layout or parent.layout,
         warnings=[*inherited_warnings(earlier), *detector.warnings],
     )
 
@@ -147,6 +147,9 @@ def gather_evidence(
     front_end = fitted.checkpoint.front_end
     # `max_channels` may have left it fewer channels than the recordings have.
     used, held = (matched(side, front_end, no_note) for side in (part.training, part.held))
+    warnings, inferred = calibration_warnings(used), fitted.inferred
+    if inferred is not None:
+        used, warnings = inferred.labelled(used), [*inferred.warnings, *warnings]
     teacher_scores = fitted.teacher(part.held) if fitted.teacher and held else None
     checkpoint = fitted.checkpoint
     if not (parent and parent.in_format_1):
@@ -160,7 +163,8 @@ def gather_evidence(
         quality=_quality(part.training),
         markers=common_markers(used),
         layout=next((r.layout for r in used if r.layout), ()),
-        warnings=calibration_warnings(used),
+        warnings=warnings,
+        inferred=None if inferred is None else inferred.summary() | {"lines": inferred.lines()},
         provenance=record | {"fitted_on": dict(part.learnt.samples)},
     )
 

@@ -34,6 +34,7 @@ class FloatDetector:
         inputs: int8 training epochs, for quantization.
         held_out: None if the model was fitted on everything, or there were no labels.
         estimate: For a model fitted on everything, the same recipe with a block held out.
+        inferred: What was inferred in place of labels, if they were. It holds the wearer's words.
         quality, warnings: Of the calibration's channels, and of its recordings.
     """
 
@@ -47,6 +48,7 @@ class FloatDetector:
     layout: Layout
     warnings: list[str]
     provenance: dict[str, Any]
+    inferred: dict[str, Any] | None = None
 
 
 def save_detector(detector: FloatDetector, folder: Path) -> None:
@@ -58,6 +60,7 @@ def save_detector(detector: FloatDetector, folder: Path) -> None:
         "layout": detector.layout,
         "warnings": detector.warnings,
         "provenance": detector.provenance,
+        "inferred": detector.inferred,
     }
     arrays: dict[str, Any] = {"inputs": detector.inputs}
     if detector.responses is not None:
@@ -98,6 +101,7 @@ def load_detector(folder: Path, build: Callable[[int, int], nn.Module] | None) -
         layout=decode(header["layout"]),
         warnings=header["warnings"],
         provenance=header["provenance"],
+        inferred=header.get("inferred"),
     )
 
 

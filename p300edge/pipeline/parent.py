@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from p300edge.data.recording import MarkerMap
-from p300edge.runtime.bundle import MANIFEST, Bundle
+from p300edge.runtime.bundle import MANIFEST, Bundle, Layout
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.checkpoint import CHECKPOINT_FILE, Checkpoint, load_checkpoint
 from p300edge.train.network import architecture_of
@@ -27,6 +27,11 @@ class Parent:
     checkpoint: Checkpoint
     bundle: Bundle | None
     in_format_1: bool
+
+    @property
+    def layout(self) -> Layout:
+        """Of its calibration's speller; empty if it had none."""
+        return self.bundle.layout if self.bundle else ()
 
     @property
     def markers(self) -> MarkerMap:

@@ -117,7 +117,8 @@ def fit_scorers(
         own = fit_detector(recordings, settings)
         return [Scorer(FLOAT, own.front_end, own.scorer, own.calibration, cost())], None
 
-    fitted = fit(recordings, settings, start=start, teach=shared.teach)
+    fitted = fit(recordings, settings, start=start, teach=shared.teach, compare=False)
+    recordings = fitted.inferred.labelled(recordings) if fitted.inferred else recordings
     checkpoint, teacher = with_safeguards(fitted.checkpoint, recordings), fitted.teacher
     module, front_end, calibration = checkpoint.module, checkpoint.front_end, checkpoint.calibration
     macs = published_macs(module, Shape(len(front_end.channels), front_end.samples))

@@ -94,6 +94,7 @@ def test_a_copy_of_a_recording_cannot_pose_as_another_subject(study, tmp_path):
         (["--filters", "1-4"], "give whole numbers"),
         (["--filters", "0"], "filters is 0"),
         (["--model", "lda", "--filters", "2"], "none of these models has a filter count"),
+        (["--infer-labels", "--protocol", "shuffled"], "needs whole selections"),
         (["--pause", "-1"], "the pause is -1"),
         (["--reject", "0.001"], "raise --reject"),
         (["--jobs", "2", "--scheduler", "tcp://127.0.0.1:1"], "leave out --jobs"),

@@ -12,7 +12,7 @@ from p300edge.pipeline import export_bundle, from_epochs
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.train.settings import TrainSettings
-from tests.calibrations import as_epochs, bump_recording
+from tests.calibrations import as_epochs, bump_recording, relabelled
 from tests.subjects import small_study
 
 LDA = {"lda": TrainSettings("lda")}
@@ -137,3 +137,25 @@ def test_a_classical_detector_keeps_to_the_same_count_of_channels():
     models = {str(n): TrainSettings("lda", max_channels=n) for n in (1, 6)}
     one, six = evaluate_models(study, models, Protocol("runs")).means().values()
     assert one < six - 0.1
+
+
+BLIND = {"blind": TrainSettings("lda", infer_labels=True)}
+
+
+def test_inferring_needs_no_label_of_the_calibration_and_reads_none():
+    calibration, test = small_study(1, n_runs=2, text="ABCDEFGH")["s0"]
+    means = [
+        evaluate_models(
+            {"ann": [relabelled(calibration, label), test]}, BLIND, Protocol("runs")
+        ).means()["blind float"]
+        for label in (-1, 1 - calibration.flashes.label)
+    ]
+    assert means[0] == means[1] > 0.8
+
+
+def test_a_model_of_other_people_is_pre_trained_with_their_labels():
+    study = small_study(2, text="ABCDEF")
+    for flashes in (run.flashes for (run,) in study.values()):
+        flashes.code[:] = -1  # so that nothing could be inferred
+    evaluation = evaluate_models(study, LDA | BLIND, Protocol("finetune", selections=(0,)))
+    assert evaluation.means()["blind float, N=0"] == evaluation.means()["lda float, N=0"]

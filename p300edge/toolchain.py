@@ -20,11 +20,14 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 
+from p300edge.runtime import native
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.files import write_whole
 
 _FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Werror", "-fno-sanitize=all")
 # Without libc or compiler-rt a build takes a tenth of a second; their first use takes minutes.
 FREESTANDING = ("-ffreestanding", "-nostdlib", "-fno-stack-protector")
+_TARGETS = {"linux": "{}-linux-gnu", "win32": "{}-windows-gnu", "darwin": "{}-macos"}
 _CACHE_BYTES = 64 * 2**20
 _INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*(?:["<]([^">\n]+))?', re.MULTILINE)
 
@@ -53,15 +56,30 @@ def compile_c(sources: Sequence[Path], output: Path, flags: Sequence[str]) -> Pa
     return output
 
 
+def target_flags(system: str, processor: str) -> tuple[str, ...]:
+    """For one freestanding source file, on a machine as `native.this_machine` names it.
+
+    Nothing of the system is linked, so no SDK is needed and any machine can build for any other.
+    """
+    if system not in _TARGETS:
+        return FREESTANDING  # only this machine can be meant
+    target = _TARGETS[system].format(processor) + "eabihf" * (processor == "arm")
+    runtime = ("-include", str(Path(__file__).with_name("toolchain_windows.h")))
+    return "-target", target, *FREESTANDING, *(runtime if system == "win32" else ())
+
+
+def build_for(system: str, processor: str, sources: Sequence[Path], flags: Sequence[str]) -> bytes:
+    """A shared library that any processor of that kind can run."""
+    options = ["-O2", "-mcpu=baseline", "-shared", "-fPIC", *target_flags(system, processor)]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        output = Path(folder, "library" + _suffix(system))
+        return compile_c(sources, output, [*options, *flags]).read_bytes()
+
+
 def load_c(sources: Sequence[Path], flags: Sequence[str] = ()) -> ctypes.CDLL:
     """Builds freestanding C for this machine and loads it."""
-    # Only Linux can load a library that was linked without the system's own.
-    linking = FREESTANDING if sys.platform == "linux" else ()
-    suffix = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        library = Path(folder, "library" + suffix)
-        options = ["-O2", "-mcpu=baseline", "-shared", "-fPIC", *linking, *flags]
-        return ctypes.CDLL(str(compile_c(sources, library, options)))
+    system, processor = native.this_machine()
+    return native.load_library(build_for(system, processor, sources, flags), _suffix(system))
 
 
 def cache_folder() -> Path:
@@ -73,6 +91,10 @@ def cache_folder() -> Path:
         "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
     }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
     return Path(os.environ.get(variable) or Path.home() / usual, "p300edge", "builds")
+
+
+def _suffix(system: str) -> str:
+    return Path(native.library_name(system, "any")).suffix
 
 
 def _find_zig() -> Path:
@@ -156,10 +178,8 @@ def _keep(key: str, built: bytes) -> None:
     with contextlib.suppress(OSError, RuntimeError):
         folder = cache_folder()
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, prefix=key, delete=False) as file:
-            file.write(_seal(key, built) + built)
-        Path(file.name).replace(folder / key)
-        entries = [(path, path.stat()) for path in folder.glob("[0-9a-f]" * len(key) + "*")]
+        write_whole(folder / key, _seal(key, built) + built)
+        entries = [(path, path.stat()) for path in folder.glob("[0-9a-f]" * len(key))]
         entries.sort(key=lambda entry: -entry[1].st_mtime_ns)
         totals = accumulate(status.st_size for _, status in entries)
         for (path, _), total in zip(entries, totals, strict=True):

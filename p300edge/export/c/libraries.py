@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from p300edge import toolchain
 from p300edge.runtime import native
 from p300edge.runtime.bundle import C_FOLDER
+from p300edge.runtime.errors import P300EdgeError
 
 # Every 64-bit Arm has NEON. The plain 32-bit library is for ARMv6, which a Pi Zero has.
 _CPUS = {
@@ -19,32 +21,42 @@ _CPUS = {
     "x86_64": "x86_64",
     "arm": "arm1176jzf_s",
 }
-_LINUX = {
-    "x86_64": "x86_64-linux-gnu",
-    "aarch64": "aarch64-linux-gnu",
-    "arm": "arm-linux-gnueabihf",
-}
 
 
-def linux_flags(variant: str) -> tuple[str, ...]:
-    target = _LINUX[variant.partition("-")[0]]
-    return "-target", target, f"-mcpu={_CPUS[variant]}", *toolchain.FREESTANDING
+def library_flags(system: str, variant: str) -> tuple[str, ...]:
+    """For one of the `c` engine's libraries, such as that for "win32" and "x86_64-avx2"."""
+    cpu = _CPUS.get(variant, "baseline")
+    return *toolchain.target_flags(system, variant.partition("-")[0]), f"-mcpu={cpu}"
 
 
 def build_libraries(folder: Path, prefix: str) -> None:
-    """For Linux on x86-64 and on 64-bit and 32-bit Arm, and for this machine if it is another."""
-    builds = {native.library_name("linux", variant): linux_flags(variant) for variant in _CPUS}
+    """For Linux on x86-64 and on 64-bit and 32-bit Arm, and for this machine if it is another.
+
+    If that other machine's cannot be built, the bundle goes without, and works with other engines.
+    """
+    _build_all(folder, prefix, "linux", tuple(_CPUS))
     system, processor = native.this_machine()
-    for variant in native.VARIANTS.get(processor, (processor,)):
-        own_flags: tuple[str, ...] = (f"-mcpu={_CPUS.get(variant, 'baseline')}",)
-        if system == "linux":
-            own_flags += toolchain.FREESTANDING
-        builds.setdefault(native.library_name(system, variant), own_flags)
+    if system == "linux" and processor in _CPUS:
+        return
+    variants = native.VARIANTS.get(processor, (processor,))
+    try:
+        _build_all(folder, prefix, system, variants)
+    except P300EdgeError:
+        for variant in variants:  # the engine counts on all of a processor's libraries, or none
+            (folder / native.library_name(system, variant)).unlink(missing_ok=True)
+
+
+def _build_all(folder: Path, prefix: str, system: str, variants: Sequence[str]) -> None:
+    def build(variant: str) -> Path:
+        name = native.library_name(system, variant)
+        return build_library(folder, prefix, name, library_flags(system, variant))
+
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(lambda name: build_library(folder, prefix, name, builds[name]), builds))
+        list(pool.map(build, variants))
 
 
 def build_library(folder: Path, prefix: str, name: str, flags: tuple[str, ...]) -> Path:
+    """Compiles the C in a bundle's folder into the library `name` there."""
     output = folder / name
     output.parent.mkdir(exist_ok=True)
     sources = (folder / C_FOLDER).absolute()

@@ -10,7 +10,7 @@ import pytest
 from elftools.elf.elffile import ELFFile
 
 from p300edge import toolchain
-from p300edge.export.c.libraries import build_library, linux_flags
+from p300edge.export.c.libraries import build_library, library_flags
 from p300edge.runtime.native import this_machine
 from tests.c_graphs import CORNERS, ROUNDING, case
 from tests.c_programs import cpu_has, run, write_graph
@@ -19,7 +19,9 @@ TIES = ("ties_of_a_convolution", "ties_of_a_fused_pool")
 
 
 def library(folder, graph, variant):
-    return build_library(write_graph(folder, graph), "p300", "library.so", linux_flags(variant))
+    return build_library(
+        write_graph(folder, graph), "p300", "library.so", library_flags("linux", variant)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,7 @@ def emulate(tmp_path_factory, system_tool):
     @cache
     def loader(processor):
         output = tmp_path_factory.mktemp("loader") / processor
-        flags = [*linux_flags(processor), "-O1", "-static"]
+        flags = [*library_flags("linux", processor), "-O1", "-static"]
         return toolchain.compile_c([Path(__file__).with_name("loader.c")], output, flags)
 
     def call(path, processor, cpu, function, epochs):

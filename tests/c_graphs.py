@@ -89,6 +89,27 @@ def taps_that_meet_only_padding():
     return build.finish(build.conv(x, 2, 1, stride=9, pad=(7, 11)))
 
 
+def tiled_graph(seed):
+    """Random sizes for the layers that slide, skip padding or pool within a tile."""
+    rng = np.random.default_rng(seed)
+
+    def pick(low, high):
+        return int(rng.integers(low, high + 1))
+
+    build = GraphBuilder(rng, pick(1, 12), pick(60, 130))
+    taps, size = pick(2, 42), pick(1, 4)
+    outputs = build.shapes[0].channels * pick(1, 2)
+    pad = (pick(0, taps), pick(0, taps))
+    x = build.conv(0, outputs, taps, depthwise=True, stride=pick(1, 2), pad=pad)
+    x = build.node([AvgPool, MaxPool][pick(0, 1)](size, size), build.activation(x, "elu"))
+    x = build.conv(x, pick(2, 16), 1)
+    stride = pick(1, 3)
+    taps = stride * pick(3, 10) + pick(0, stride - 1)
+    x = build.conv(x, pick(1, 2), taps, stride=stride, pad=(taps // 2, taps // 2))
+    x = build.conv(build.node(Crop(0, min(build.shapes[x].samples, 40)), x), 4 * pick(1, 4), 1)
+    return build.finish(build.conv(x, pick(6, 12), 4, stride=pick(1, 9), pad=(pick(3, 9), 0)))
+
+
 def _scaled_by(factor, depthwise):
     """The logit is the input times the factor, so a rounding error is not averaged away."""
     build = _builder(1, 1)
@@ -121,6 +142,7 @@ def sum_near_the_accumulator_limit():
     return _ending_here(build)
 
 
+FIRST_TILED_SEED = 1000
 CORNERS = {
     make.__name__: make
     for make in (
@@ -146,7 +168,10 @@ ROUNDING = {
 @cache
 def case(name):
     """For a name above or a random graph's seed: the graph, inputs, and the reference's logits."""
-    graph = random_graph(name) if isinstance(name, int) else (CORNERS | ROUNDING)[name]()
+    if isinstance(name, int):
+        graph = (random_graph if name < FIRST_TILED_SEED else tiled_graph)(name)
+    else:
+        graph = (CORNERS | ROUNDING)[name]()
     if graph.input_shape == (1, 1):
         epochs = np.arange(-128, 128).astype(np.int8).reshape(-1, 1, 1)
     else:

@@ -36,6 +36,7 @@ _FILES = {
 def write_sources(
     folder: Path, front_end: FrontEnd, graph: Graph, calibration: Calibration, prefix: str = "p300"
 ) -> None:
+    """Writes the blob and the C into a bundle's folder, with `prefix` before every public name."""
     check_prefix(prefix)
     if graph.input_shape != (len(front_end.channels), front_end.samples):
         raise ValueError(f"the front end does not give the graph's {tuple(graph.input_shape)}")
@@ -84,7 +85,7 @@ def _arguments(steps: Sequence[Step], arena: Arena) -> Iterator[list[str]]:
 def _with_includes(headers: Iterable[Path]) -> set[Path]:
     found = set(headers)
     for header in tuple(found):
-        names = re.findall(r'#include "(.+)"', header.read_text())
+        names = re.findall(r'#include "(.+)"', header.read_text("utf-8"))
         found |= _with_includes(header.with_name(name) for name in names)
     return found
 

@@ -21,6 +21,7 @@ class View:
 
     @property
     def size(self) -> int:
+        """In bytes."""
         return self.shape.channels * self.shape.samples
 
 
@@ -30,7 +31,8 @@ class Step:
 
     Attributes:
         nodes: Indices of the graph's nodes that it computes.
-        layer: The fields of its `p300edge_<kernel>_layer`. They depend on shapes alone.
+        layer: The fields of its `p300edge_<kernel>_layer`, in their order, which C++ needs.
+            They depend on shapes alone.
         weight, rescale, table: Its part of the blob.
         margins: Bytes that it zeroes before and after its input.
         scratch_bytes: Of the arena, for its own use.
@@ -53,6 +55,7 @@ class Step:
 
     @property
     def blob_bytes(self) -> int:
+        """Of its weights, records and table."""
         return sum(a.nbytes for a in (self.weight, self.rescale, self.table) if a is not None)
 
 
@@ -64,4 +67,5 @@ def rescale_records(multiplier: Multiplier, bias: np.ndarray | int = 0) -> np.nd
 
 
 def round_up(value: int, multiple: int) -> int:
+    """The least multiple that is no less than the value."""
     return -(-value // multiple) * multiple

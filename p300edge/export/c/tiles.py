@@ -70,6 +70,8 @@ def dsp_tile(layer: Windows) -> Tile:
             loads = 3 * (positions + halves - 1) + (1 if layer.wide else 3) * outputs * halves
             word = loads + 2 * sums * halves
             unroll = _largest_divisor(layer.words, min(8, (128 if is_long else 48) // word))
+            if sums == 1 and not layer.wide and layer.words % 2 == 0:
+                unroll = 2  # its loop is cheap, as its loads move the pointers
             tile = Tile(outputs, positions, unroll)
             loop = 0 if unroll == layer.words else 5 / unroll
             words = layer.runs // halves * _words_run(layer, tile)

@@ -9,7 +9,7 @@ import pytest
 from p300edge.firmware_bridge.cores import CORES
 from p300edge.firmware_bridge.image import link
 from p300edge.firmware_bridge.simulator import Simulator
-from tests.c_graphs import CORNERS, ROUNDING, case
+from tests.c_graphs import CORNERS, FIRST_TILED_SEED, ROUNDING, case
 from tests.c_programs import cpu_has, gcc_linker, write_graph
 
 NAMED = [*CORNERS, *ROUNDING]
@@ -17,6 +17,7 @@ VARIED = (
     *("windows_that_overlap_by_half", "short_windows_of_every_size"),
     *("long_depthwise_filters_and_pools", "tensors_with_several_readers"),
 )
+TILED_SEEDS = range(FIRST_TILED_SEED, FIRST_TILED_SEED + 5)
 TILED = ("windows_that_overlap_many_times", "causal_filters_and_pools_within_a_tile")
 
 
@@ -33,8 +34,9 @@ def test_the_named_cases_tell_inputs_apart(name):
         *(("cortex-m3", name) for name in ("ties_of_a_convolution", 26, 27)),
         *(("cortex-m7", name) for name in (28, 29)),
         *(("cortex-m33", name) for name in (30, 31)),
-        *(("cortex-m55", name) for name in (*NAMED, *range(76, 88))),
-        *(("rv32imc", name) for name in (*NAMED, *range(88, 100))),
+        *(("cortex-m55", name) for name in (*NAMED, *range(76, 86))),
+        *(("rv32imc", name) for name in (*NAMED, *range(88, 98))),
+        *product(("cortex-m4", "cortex-m55", "rv32imc"), TILED_SEEDS),
     ],
 )
 def test_a_simulated_core_gives_the_reference_logits(tmp_path, system_tool, core, name):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from p300edge.export.c import check_prefix, write_sources
+from p300edge.firmware_bridge.cores import CORES
 from p300edge.firmware_bridge.image import link
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.errors import P300EdgeError
@@ -56,6 +57,16 @@ def test_two_models_link_into_one_cpp_program_and_names_stay_text(tmp_path, syst
     run(system_tool("g++"), "-std=c++11", *WARNINGS, "-I", tmp_path, main, both, "-o", program)
     output = run(program, stdin=left_epochs[9].T.tobytes() + right_epochs[9].T.tobytes())
     assert output.decode().split("\0") == [f"{left_logits[9]} {right_logits[9]}", *NAMES]
+
+
+@pytest.mark.parametrize("core", ["cortex-m0plus", "cortex-m4", "cortex-m55", "rv32imc"])
+def test_every_cores_kernels_compile_as_one_file_of_c_or_cpp(tmp_path, system_tool, core):
+    folder = write_graph(tmp_path, case("causal_filters_and_pools_within_a_tile")[0]) / "c"
+    sources = [path for path in sorted(folder.glob("*.c")) if path.name != "p300_weights.c"]
+    unit = "".join(f'#include "{path}"\n' for path in sources).encode()
+    flags = [*CORES[core].gcc_flags, "-Os", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
+    for language in ("-xc", "-xc++"):
+        run(system_tool(CORES[core].gcc), *flags, language, "-", stdin=unit)
 
 
 @pytest.mark.parametrize("prefix", ["", "3d", "a-b", "a b", "_x", "é", "a\n", "P300edge", "x" * 33])

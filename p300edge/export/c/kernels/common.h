@@ -124,11 +124,10 @@ P300EDGE_INLINE void p300edge_zero(int8_t *x, int bytes)
 #endif
 #if defined(__GNUC__) && (!defined(__arm__) || defined(__ARM_FEATURE_UNALIGNED))
     uint32_t zero = 0;
-    if (bytes >= 4) P300EDGE_PIN(zero); /* GCC would store a known value byte by byte */
-    for (; bytes >= 4; bytes -= 4, x += 4) {
-        P300EDGE_PIN(x);
-        ((p300edge_unaligned *)x)->bits = zero;
-    }
+    if (bytes >= 4) P300EDGE_PIN(zero); /* or GCC stores it byte by byte, or calls memset */
+    for (int at = 0; at + 4 <= bytes; at += 4) ((p300edge_unaligned *)(x + at))->bits = zero;
+    x += bytes & ~3;
+    bytes &= 3;
 #endif
     P300EDGE_ROLLED
     for (; bytes > 0; bytes--) {

@@ -81,7 +81,7 @@ P300EDGE_INLINE void p300edge_conv_sliding(const p300edge_conv_layer *layer, uin
                                            const int8_t *x, const int8_t *weight)
 {
     const int period = layer->hop * layer->dsp.spacing, slid = period * layer->dsp.taps;
-    const int8_t *volatile const end = x + period, *volatile const last = x + 4 * layer->words;
+    const int8_t *volatile const end = x + period;
     P300EDGE_ROLLED
     do {
         P300EDGE_PIN(x);
@@ -92,6 +92,7 @@ P300EDGE_INLINE void p300edge_conv_sliding(const p300edge_conv_layer *layer, uin
     } while (period > 4 && x != end);
     if (slid == 4 * layer->words) return;
     x += slid - period;
+    const int8_t *volatile const last = x + 4 * layer->words - slid;
     weight += 2 * (slid - period);
     P300EDGE_ROLLED
     for (; x != last; x += 4, weight += 8) {
@@ -161,7 +162,7 @@ P300EDGE_INLINE void p300edge_conv_tile(const p300edge_conv_layer *layer, const 
         P300EDGE_UNROLL
         for (int t = 0; t < positions; t++) {
             const uint32_t sum = sums[o * positions + t] << !layer->wide;
-            const int32_t q = p300edge_narrow(p300edge_scale(sum, scale), shift);
+            const int32_t q = p300edge_narrow(p300edge_times(sum, scale), shift);
             y[t * step + o] = layer->has_table ? table[q] : (int8_t)q;
         }
     }
@@ -185,7 +186,7 @@ P300EDGE_INLINE void p300edge_conv_held_pair(const p300edge_conv_layer *layer,
         p300edge_accumulate(&sum, window[1].second, w.high.second, 0, 0);
         fields = p300edge_next_fields(record, o + 1 < layer->dsp.outputs);
         const p300edge_words scale = {fields.low.second, fields.high.first};
-        const int32_t q = p300edge_narrow(p300edge_scale(sum, scale), fields.low.first);
+        const int32_t q = p300edge_narrow(p300edge_times(sum, scale), fields.low.first);
         y[o] = layer->has_table ? table[q] : (int8_t)q;
     }
 }
@@ -239,7 +240,7 @@ P300EDGE_INLINE void p300edge_conv_held(const p300edge_conv_layer *layer, const 
                 for (int word = 0; word < words; word++)
                     sum = p300edge_smlad_twice(
                         window[word], p300edge_load_words(weight, 8 * (o * words + word)), sum);
-                int32_t q = p300edge_scale(
+                int32_t q = p300edge_times(
                     sum, p300edge_load_words(record, 4 * (at + P300EDGE_MULTIPLIER)));
                 q = p300edge_narrow(q, is_full ? (uint32_t)record[at + P300EDGE_SHIFT]
                                                : bias_and_shift.second);

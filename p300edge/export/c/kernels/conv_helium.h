@@ -60,7 +60,7 @@ P300EDGE_INLINE void p300edge_conv_block(const p300edge_conv_layer *layer, const
     const int block = layer->helium_block, count = P300EDGE_MIN(block, 4), hop = layer->hop;
     const int is_short = layer->runs == 1 && layer->words <= 4;
     p300edge_vector weights = {0, 0, 0, 0};
-    p300edge_scale scale = {0, 0, 0};
+    p300edge_factors scale = {0, 0, 0};
     int at = 0; /* the position that x points to */
     if (is_short) weights = p300edge_conv_weights(layer, weight, 4 * layer->words);
     P300EDGE_UNROLL
@@ -74,7 +74,7 @@ P300EDGE_INLINE void p300edge_conv_block(const p300edge_conv_layer *layer, const
         }
         if (is_short) p300edge_accumulate(sums, count, 1, x, (t - at) * hop, hop, weights);
         else p300edge_conv_sums(layer, sums, count, x, weight);
-        if (group == 0) scale = p300edge_scale_of(record);
+        if (group == 0) scale = p300edge_factors_of(record);
         p300edge_vector q = p300edge_rescale(sums, count, scale);
         if (layer->has_table) q = p300edge_load_lanes(table, q);
         p300edge_store_lanes(y + t * layer->outputs, layer->outputs, q, count);

@@ -85,7 +85,7 @@ P300EDGE_INLINE void p300edge_conv_tile(const p300edge_conv_layer *layer, const 
     if (layer->has_table) P300EDGE_PIN(table);
     P300EDGE_UNROLL
     for (int o = 0; o < tile->outputs; o++) {
-        const p300edge_scale scale = p300edge_scale_of(rescale + o * P300EDGE_RECORD);
+        const p300edge_factors scale = p300edge_factors_of(rescale + o * P300EDGE_RECORD);
         P300EDGE_UNROLL
         for (int t = 0; t < positions; t++) {
             const int32_t q = p300edge_rescale(sums[o * positions + t] << !layer->wide, scale);

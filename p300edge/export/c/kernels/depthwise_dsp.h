@@ -131,5 +131,5 @@ P300EDGE_INLINE void p300edge_finish_tile(int count, const uint32_t *sums, int32
     const p300edge_words scale = p300edge_load_words(record, 4 * P300EDGE_MULTIPLIER);
     const uint32_t shift = p300edge_load_word(record, 4 * P300EDGE_SHIFT);
     P300EDGE_UNROLL
-    for (int t = 0; t < count; t++) q[t] = p300edge_narrow(p300edge_scale(sums[t], scale), shift);
+    for (int t = 0; t < count; t++) q[t] = p300edge_narrow(p300edge_times(sums[t], scale), shift);
 }

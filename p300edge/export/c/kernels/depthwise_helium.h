@@ -26,7 +26,7 @@ P300EDGE_INLINE void p300edge_gather(const p300edge_depthwise_layer *layer, cons
 /* Filters `count` positions and activates them, into outputs that lie `step` bytes apart. */
 P300EDGE_INLINE void p300edge_filter_tile(const p300edge_depthwise_layer *layer, int count,
                                           const int8_t *x, int8_t *y, int step,
-                                          const p300edge_vector *weights, p300edge_scale scale,
+                                          const p300edge_vector *weights, p300edge_factors scale,
                                           const int8_t *table)
 {
     int32_t sums[4] = {0, 0, 0, 0};
@@ -45,7 +45,7 @@ P300EDGE_INLINE void p300edge_filter_row(const p300edge_depthwise_layer *layer, 
 {
     const int is_direct = layer->pool.size * layer->pool.stride == 1;
     const int step = is_direct ? layer->pool.channels : 1, taps = (layer->taps + 1) & ~1;
-    const p300edge_scale scale = p300edge_scale_of(record);
+    const p300edge_factors scale = p300edge_factors_of(record);
     const int8_t *x = scratch, *const end = x + (layer->positions & ~3) * layer->stride;
     int8_t *y = is_direct ? column : scratch + layer->line_at;
     p300edge_vector weights[(P300EDGE_MOST_TAPS + 15) / 16];

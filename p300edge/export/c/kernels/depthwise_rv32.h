@@ -67,7 +67,7 @@ P300EDGE_INLINE void p300edge_filter_tile(const p300edge_depthwise_layer *layer,
 P300EDGE_INLINE void p300edge_finish_tile(int count, const uint32_t *sums, int32_t *q,
                                           const int32_t *record)
 {
-    const p300edge_scale scale = p300edge_scale_of(record);
+    const p300edge_factors scale = p300edge_factors_of(record);
     P300EDGE_UNROLL
     for (int t = 0; t < count; t++) q[t] = p300edge_rescale(sums[t], scale);
 }

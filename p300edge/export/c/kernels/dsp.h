@@ -221,7 +221,7 @@ P300EDGE_INLINE uint32_t p300edge_smlad_twice(p300edge_words x, p300edge_words w
 }
 
 /* The twin of p300edge_requantize is these two, of two instructions each. */
-P300EDGE_INLINE int32_t p300edge_scale(uint32_t sum, p300edge_words multiplier_and_half)
+P300EDGE_INLINE int32_t p300edge_times(uint32_t sum, p300edge_words multiplier_and_half)
 {
     uint32_t y;
     __asm__ volatile("add %0, %1, %2, asr #31"

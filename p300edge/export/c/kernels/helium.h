@@ -166,18 +166,18 @@ P300EDGE_INLINE void p300edge_accumulate(int32_t *sums, int count, int is_first,
 
 typedef struct {
     int32_t bias, multiplier, left_shift;
-} p300edge_scale;
+} p300edge_factors;
 
-P300EDGE_INLINE p300edge_scale p300edge_scale_of(const int32_t *record)
+P300EDGE_INLINE p300edge_factors p300edge_factors_of(const int32_t *record)
 {
-    const p300edge_scale scale = {record[P300EDGE_BIAS] >> 1, record[P300EDGE_MULTIPLIER],
+    const p300edge_factors scale = {record[P300EDGE_BIAS] >> 1, record[P300EDGE_MULTIPLIER],
                                   -record[P300EDGE_SHIFT]};
     return scale;
 }
 
 /* The twin of p300edge_requantize for `count` sums without their bias. */
 P300EDGE_INLINE p300edge_vector p300edge_rescale(const int32_t *sums, int count,
-                                                 p300edge_scale scale)
+                                                 p300edge_factors scale)
 {
     p300edge_vector x;
     __asm__("vmov %q0[2], %q0[0], %1, %3\n\tvmov %q0[3], %q0[1], %2, %4"

@@ -41,18 +41,18 @@ P300EDGE_INLINE void p300edge_slide(uint32_t *sums, int positions, int taps, int
 typedef struct {
     uint32_t twice_multiplier;
     int32_t shift;
-} p300edge_scale;
+} p300edge_factors;
 
-P300EDGE_INLINE p300edge_scale p300edge_scale_of(const int32_t *record)
+P300EDGE_INLINE p300edge_factors p300edge_factors_of(const int32_t *record)
 {
-    const p300edge_scale scale = {2u * (uint32_t)record[P300EDGE_MULTIPLIER],
+    const p300edge_factors scale = {2u * (uint32_t)record[P300EDGE_MULTIPLIER],
                                   record[P300EDGE_SHIFT]};
     return scale;
 }
 
 /* The twin of p300edge_requantize. The product's upper word has a bit to spare here, which does the
  * first rounding without its lower word. */
-P300EDGE_INLINE int32_t p300edge_rescale(uint32_t sum, p300edge_scale scale)
+P300EDGE_INLINE int32_t p300edge_rescale(uint32_t sum, p300edge_factors scale)
 {
     const int32_t high = (int32_t)((int64_t)(int32_t)sum * scale.twice_multiplier >> 32);
     int32_t q = (int32_t)((uint32_t)((high + ((int32_t)sum >> 31 | 1)) >> scale.shift) + 1) >> 1;

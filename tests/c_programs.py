@@ -1,7 +1,7 @@
 """Writes the C of a random graph, with a front end and a calibration made up to fit it."""
 
 import subprocess
-import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.signal import butter
 
 from p300edge.export.bundle import write_manifest
 from p300edge.export.c import write_c, write_sources
-from p300edge.firmware_bridge.image import LINKER_SCRIPT, read_image
+from p300edge.firmware_bridge.image import link_with_gcc
 from p300edge.runtime.calibration import Calibration
 from p300edge.runtime.frontend import FrontEnd
 
@@ -64,19 +64,8 @@ def run(*command, stdin=b""):
 
 
 def gcc_linker(gcc, *flags):
-    """Like `image.link`, with arm-none-eabi-gcc as a user would call it, and with no library."""
-
-    def link(core, sources, entries):
-        with tempfile.TemporaryDirectory() as folder:
-            output = Path(folder, "image.elf")
-            run(
-                *(gcc, "-std=c99", *WARNINGS, *core.gcc_flags, *flags, *sources, "-o", output),
-                *("-nostdlib", "-ffunction-sections", "-Wl,--gc-sections", "-T", LINKER_SCRIPT),
-                *("-e", entries[0], *(f"-Wl,-u,{name}" for name in entries)),
-            )
-            return read_image(output)
-
-    return link
+    """Like `image.link`, with the core's GCC, which the caller has found at `gcc`."""
+    return partial(link_with_gcc, flags=flags)
 
 
 def cpu_has(feature):

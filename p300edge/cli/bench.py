@@ -22,16 +22,26 @@ def bench(
         Option(
             metavar="TARGET",
             help="cpu (the default), pi, or a simulated cortex-m0plus, cortex-m3, cortex-m4, "
-            "cortex-m7 or cortex-m33.",
+            "cortex-m7, cortex-m33, cortex-m55 (needs QEMU) or rv32imc.",
         ),
     ] = None,
     port: Port = None,
-    clock_mhz: Annotated[Number, Option(metavar="MHZ", help="A Cortex-M's clock (64).")] = None,
+    clock_mhz: Annotated[
+        Number, Option(metavar="MHZ", help="A simulated core's clock (64).")
+    ] = None,
     flash_rate: Annotated[
-        Number, Option(metavar="HZ", help="Flashes a second, for a Cortex-M's load (8).")
+        Number, Option(metavar="HZ", help="Flashes a second, for its load (8).")
+    ] = None,
+    max_detector_flash: Annotated[
+        Text,
+        Option(metavar="SIZE", help="Fail if the whole detector needs more: 8192, 8kB or 8KiB."),
+    ] = None,
+    max_detector_ram: Annotated[Text, Option(metavar="SIZE", help="The same, for its RAM.")] = None,
+    max_detector_instructions: Annotated[
+        int | None, Option(metavar="N", help="The same, for its instructions a second.")
     ] = None,
     max_flash: Annotated[
-        Text, Option(metavar="SIZE", help="Fail if the network needs more: 4096, 4kB or 4KiB.")
+        Text, Option(metavar="SIZE", help="Fail if the network alone needs more flash.")
     ] = None,
     max_ram: Annotated[Text, Option(metavar="SIZE", help="The same, for its RAM.")] = None,
     max_latency_ms: Annotated[
@@ -59,7 +69,7 @@ def bench(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Measure speed and size: here, on a Pi or on a Cortex-M.
+    """Measure speed and size: here, on a Pi or on a microcontroller.
 
     With a budget (--max-...), the exit status is 1 if it is exceeded or cannot be checked.
     """
@@ -76,6 +86,8 @@ def bench(
     if target not in CORES:
         needs = "a simulated core, such as --on cortex-m4 without --port"
         _refuse(needs, max_flash=max_flash, max_ram=max_ram)
+        _refuse(needs, max_detector_flash=max_detector_flash, max_detector_ram=max_detector_ram)
+        _refuse(needs, max_detector_instructions=max_detector_instructions)
         _refuse(needs, clock_mhz=clock_mhz, flash_rate=flash_rate)
     if target not in ("cpu", "pi"):
         _refuse("--on cpu or --on pi", batch=batch, seconds=seconds)
@@ -85,7 +97,12 @@ def bench(
         _refuse("--host", python=python, identity=identity)
         _refuse("--host", ssh_config=ssh_config, ssh_option=ssh_option)
     budget = Budget(
-        size_in_bytes("--max-flash", max_flash), size_in_bytes("--max-ram", max_ram), max_latency_ms
+        flash_bytes=size_in_bytes("--max-flash", max_flash),
+        ram_bytes=size_in_bytes("--max-ram", max_ram),
+        latency_ms=max_latency_ms,
+        detector_flash_bytes=size_in_bytes("--max-detector-flash", max_detector_flash),
+        detector_ram_bytes=size_in_bytes("--max-detector-ram", max_detector_ram),
+        detector_instructions=max_detector_instructions,
     )
     opened = Bundle.open(bundle)
     timing = _given(batch, BATCH_EPOCHS), _given(seconds, SECONDS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import subprocess
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from elftools.elf.sections import SymbolTableSection
 
 from p300edge import toolchain
 from p300edge.firmware_bridge.cores import Core, find_core
+from p300edge.runtime.errors import P300EdgeError
 
 LINKER_SCRIPT = Path(__file__).with_name("image.ld")
 
@@ -51,16 +53,36 @@ def link(
     No library is linked, so code that needs one fails here.
     """
     core = find_core(core)
-    layout = LINKER_SCRIPT.read_text().replace("0x00000000", f"{core.flash_origin:#010x}")
+    layout = LINKER_SCRIPT.read_text("utf-8").replace("0x00000000", f"{core.flash_origin:#010x}")
     options = [
         *(*core.flags, *toolchain.FREESTANDING, "-O2", "-fomit-frame-pointer"),
         *("-ffunction-sections", "-fdata-sections", "-fno-unwind-tables", "-Wl,--gc-sections"),
     ]
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, LINKER_SCRIPT.name)  # Zig does not pass -u on to the linker
-        script.write_text(f"EXTERN({' '.join(entries)})\n{layout}")
+        script.write_text(f"EXTERN({' '.join(entries)})\n{layout}", "utf-8")
         options += ["-T", str(script), f"-Wl,-e,{entries[0]}", *flags]
         return read_image(toolchain.compile_c(sources, Path(folder, "image.elf"), options))
+
+
+def link_with_gcc(
+    core: Core | str, sources: Sequence[Path], entries: Sequence[str], flags: Sequence[str] = ()
+) -> Image:
+    """As `link`, with the core's GCC as a user would call it. `flags` hold the optimisation."""
+    core = find_core(core)
+    options = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", *core.gcc_flags, *flags]
+    options += ["-nostdlib", "-ffunction-sections", "-Wl,--gc-sections", "-T", str(LINKER_SCRIPT)]
+    options += ["-e", entries[0], *(f"-Wl,-u,{name}" for name in entries)]
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "image.elf")
+        command = [core.gcc, *options, *map(str, sources), "-o", str(output)]
+        try:
+            result = subprocess.run(command, capture_output=True, check=False)
+        except FileNotFoundError as error:
+            raise P300EdgeError(f"{core.gcc} was not found; install it") from error
+        if result.returncode:
+            raise P300EdgeError(f"{core.gcc} failed: {result.stderr.decode(errors='replace')}")
+        return read_image(output)
 
 
 def read_image(path: Path) -> Image:

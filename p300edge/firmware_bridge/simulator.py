@@ -1,4 +1,4 @@
-"""A bundle's generated C on a simulated Cortex-M: its logits, instructions, flash and RAM."""
+"""A bundle's generated C on a simulated core: its logits, instructions, flash and RAM."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Simulator:
     ) -> None:
         self.core = find_core(core)
         self._folder, self._prefix, self._linker = folder, prefix, linker
-        header = (folder / C_FOLDER / f"{prefix}.h").read_text()
+        header = (folder / C_FOLDER / f"{prefix}.h").read_text("utf-8")
         defines = re.findall(rf"^#define {prefix.upper()}_(\w+) (\d+)$", header, re.MULTILINE)
         self._sizes = {name: int(value) for name, value in defines}
         self._blob = (folder / WEIGHTS).read_bytes()
@@ -68,6 +68,7 @@ class Simulator:
 
     @classmethod
     def of(cls, bundle: Bundle, core: Core | str) -> Simulator:
+        """For a bundle's C, once its checksums hold."""
         bundle.int8_graph()
         for name in bundle.checksums:
             if name.startswith(f"{C_FOLDER}/"):
@@ -93,6 +94,7 @@ class Simulator:
         return traces
 
     def memory(self) -> Memory:
+        """The flash and RAM of the network, and what the front end adds."""
         image, arena_bytes = self.image, self._sizes["ARENA_BYTES"]
         epoch = np.zeros((self._sizes["CHANNELS"], self._sizes["SAMPLES"]), np.int8)
         stack_bytes = self.trace_run(epoch).stack_bytes
@@ -135,6 +137,7 @@ class Simulator:
 
 
 def simulated_engine(bundle: Bundle, core: str) -> Engine:
+    """A bundle's C on the named core, as an engine."""
     return Simulator.of(bundle, core)
 
 

@@ -1,4 +1,4 @@
-"""What one inference costs on a Cortex-M, from a linked binary that is run in Unicorn."""
+"""What one inference costs on a microcontroller, from a linked binary run on a simulated core."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from p300edge.firmware_bridge.cores import find_core
 from p300edge.firmware_bridge.simulator import Layer, Simulator, layer_blocks
 from p300edge.measure.cycles import estimate_cycles
 from p300edge.runtime.bench.measure import self_test
@@ -14,7 +15,7 @@ from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.graph import Graph
 from p300edge.runtime.ops import Shape
 
-LIMIT_MACS_PER_INSTRUCTION = 2  # SMLAD
+_SMLAD_MACS = 2
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,13 @@ class InferenceCost:
 
     @property
     def times_the_limit(self) -> float:
-        """How many times more instructions it takes than at two MACs an instruction."""
-        return self.instructions * LIMIT_MACS_PER_INSTRUCTION / self.macs
-
-
-Cost = InferenceCost
+        """How many times more instructions it takes than at two MACs each, or with Helium at 16."""
+        limit = max(_SMLAD_MACS, find_core(self.core).macs_per_instruction)
+        return self.instructions * limit / self.macs
 
 
 def measure_cost(bundle: Bundle, core: str = "cortex-m4") -> InferenceCost:
-    """It fails unless the simulated core gives the self-test's logits."""
+    """One inference on a simulated core. It fails unless the core gives the self-test's logits."""
     graph = bundle.int8_graph()
     epochs, logits = self_test(bundle)
     simulator = Simulator.of(bundle, core)

@@ -77,6 +77,7 @@ _TIMINGS = {"cortex-m0plus": _Timings(_m0plus, refill=1), "cortex-m4": _Timings(
 
 
 def why_no_cycles(core: str) -> str | None:
+    """The reason, or None for a core whose cycles are estimated."""
     if core in _TIMINGS:
         return None
     return f"cycles are estimated only for {' and '.join(_TIMINGS)}, whose timings are modelled"

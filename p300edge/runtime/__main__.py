@@ -12,6 +12,7 @@ from p300edge.runtime.errors import P300EdgeError
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Runs the command, and returns its exit status."""
     parser = argparse.ArgumentParser(prog="python -m p300edge.runtime")
     summary = "Check and time a bundle's engines on this machine. It runs the bundle's C library."
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -50,6 +50,35 @@ def test_the_m0plus_faults_on_an_instruction_that_it_lacks(image):
         Machine("cortex-m0plus", image).call("dual_multiply", 0x0002_0003)
 
 
+def test_qemu_counts_as_unicorn_does_and_names_a_fault(image, system_tool):
+    system_tool("qemu-system-arm")
+    machine = Machine("cortex-m55", image)
+    assert [machine.trace("count_down", turns).instructions for turns in (1, 10)] == [8, 53]
+    assert machine.trace("deep").stack_bytes == 8 + 400
+    assert machine.call("sixth", 1, 2, 3, 4, 5, -6) == 2**32 - 6
+    with pytest.raises(P300EdgeError, match="cortex-m55 faulted in store"):
+        machine.call("store", 0xF000_0000)
+
+
+def test_a_qemu_that_fails_is_reported_in_its_own_words(image, tmp_path, monkeypatch):
+    stand_in = tmp_path / "qemu-system-arm"
+    stand_in.write_text("#!/bin/sh\necho 'QEMU emulator version 9.0.0'\necho 'no board' >&2\n")
+    stand_in.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(P300EdgeError, match=r"qemu-system-arm failed \(no board\)"):
+        Machine("cortex-m55", image)
+
+
+def test_risc_v_instructions_are_counted_whatever_their_length(tmp_path):
+    loop = "1: c.addi a0, -1; addi a1, a1, 1000; c.bnez a0, 1b; mv a0, a1; ret"
+    source = f'__attribute__((naked)) void count(void) {{ __asm__("{loop}"); }}\n'
+    (tmp_path / "count.c").write_text(source)
+    trace = Machine("rv32imc", link("rv32imc", [tmp_path / "count.c"], ["count"])).trace(
+        "count", 7, 0
+    )
+    assert (trace.result, trace.instructions) == (7000, 3 * 7 + 2)
+
+
 def test_an_unknown_core_lists_the_known_ones(image):
     with pytest.raises(P300EdgeError, match="choose from cortex-m0plus, cortex-m3"):
         Machine("cortex-m9", image)

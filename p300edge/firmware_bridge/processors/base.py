@@ -32,9 +32,11 @@ class Processor(Protocol):
     def map(self, address: int, size: int) -> None:
         """Provides whole pages of zeroed memory."""
 
-    def read(self, address: int, size: int) -> bytes: ...
+    def read(self, address: int, size: int) -> bytes:
+        """The bytes at an address."""
 
-    def write(self, address: int, data: bytes) -> None: ...
+    def write(self, address: int, data: bytes) -> None:
+        """Puts bytes at an address."""
 
     def call(self, address: int, words: Sequence[int]) -> int:
         """Runs a function on unsigned arguments, and returns its unsigned result."""

@@ -91,19 +91,22 @@ class QemuProcessor:
         self.call(_STORE, [_COPROCESSOR_ACCESS, _VECTORS_ON])
 
     def map(self, address: int, size: int) -> None:
-        pass
+        """The board has its memory already."""
 
     def read(self, address: int, size: int) -> bytes:
+        """The bytes at an address, a packet at a time."""
         starts = range(address, address + size, _PACKET_BYTES)
         requests = (f"m{at:x},{min(_PACKET_BYTES, address + size - at):x}" for at in starts)
         return bytes.fromhex("".join(map(self._ask, requests)))
 
     def write(self, address: int, data: bytes) -> None:
+        """Puts bytes at an address, a packet at a time."""
         for at in range(0, len(data), _PACKET_BYTES):
             part = data[at : at + _PACKET_BYTES]
             self._ask(f"M{address + at:x},{len(part):x}:{part.hex()}")
 
     def call(self, address: int, words: Sequence[int]) -> int:
+        """Runs a function until it returns, or raises `ProcessorFault`."""
         stack = push_arguments(self, _STACK_TOP, words[4:])
         registers = dict(enumerate(words[:4])) | {_SP: stack, _LR: _RETURN | 1, _PC: address}
         for register, word in registers.items():
@@ -152,7 +155,7 @@ class QemuProcessor:
             answer.clear()
         text = answer.partition(b"$")[2][:-3].decode(errors="replace")
         if answer[-3:-2] != b"#" or re.fullmatch(r"E\d\d", text):
-            messages = self._errors.read_text(errors="replace").splitlines()
+            messages = self._errors.read_text("utf-8", errors="replace").splitlines()
             cause = next((line for line in messages if "warning" not in line), request[:20])
             raise P300EdgeError(f"{_PROGRAM} failed ({cause}); {_INSTALL}")
         return text

@@ -41,15 +41,19 @@ class UnicornProcessor:
         self.map(_STACK_TOP - _STACK_BYTES, _STACK_BYTES)
 
     def map(self, address: int, size: int) -> None:
+        """Provides whole pages of zeroed memory."""
         self.uc.mem_map(address, size)
 
     def read(self, address: int, size: int) -> bytes:
+        """The bytes at a mapped address."""
         return bytes(self.uc.mem_read(address, size))
 
     def write(self, address: int, data: bytes) -> None:
+        """Puts bytes at a mapped address."""
         self.uc.mem_write(address, data)
 
     def call(self, address: int, words: Sequence[int]) -> int:
+        """Runs a function until it returns, or raises `ProcessorFault`."""
         for register, word in zip(self._arguments, words, strict=False):
             self.uc.reg_write(register, word)
         self.uc.reg_write(self._sp, push_arguments(self, _STACK_TOP, words[len(self._arguments) :]))

@@ -8,8 +8,9 @@ from typing import Any
 
 from p300edge.firmware_bridge.connect import connect
 from p300edge.runtime.bench.measure import self_test
-from p300edge.runtime.bench.report import ModelFigures, columns
+from p300edge.runtime.bench.report import ModelFigures
 from p300edge.runtime.bundle import Bundle
+from p300edge.runtime.columns import columns
 from p300edge.runtime.errors import P300EdgeError
 
 
@@ -31,10 +32,12 @@ class BoardReport:
     latency_ms: float | None
 
     def to_json(self) -> dict[str, Any]:
+        """What `bench --json` prints."""
         fields = asdict(self)
         return {**fields.pop("figures"), **fields}
 
     def text(self) -> str:
+        """What `bench` prints."""
         time = "not measured: an emulator's clock says nothing of a board's"
         if self.latency_ms is not None:
             time = f"median {self.median_ms:,.3f} ms, longest {self.latency_ms:,.3f} ms"
@@ -49,6 +52,7 @@ class BoardReport:
 
 
 def bench_board(bundle: Bundle, port: str) -> BoardReport:
+    """Runs the self-test's epochs on the board at a serial port, and fails if a logit differs."""
     epochs, logits = self_test(bundle)
     with connect(bundle, port) as link:
         timings = [link.time_epoch(epoch) for epoch in epochs]

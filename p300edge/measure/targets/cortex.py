@@ -1,23 +1,26 @@
-"""`bench --on cortex-*`: a simulated core's costs at a clock and a flash rate."""
+"""`bench --on` a Cortex-M or RISC-V: a simulated core's costs at a clock and a flash rate."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from p300edge.firmware_bridge.cores import find_core
 from p300edge.measure.cost import InferenceCost, LayerCost, measure_cost
 from p300edge.measure.cycles import why_no_cycles
-from p300edge.measure.targets.load import StreamCost, Work, measure_stream
-from p300edge.runtime.bench.report import ModelFigures, columns
+from p300edge.measure.targets.load import FLASH_RATE_HZ, StreamCost, Work, measure_stream
+from p300edge.runtime.bench.report import ModelFigures
 from p300edge.runtime.bundle import Bundle
+from p300edge.runtime.columns import columns
 from p300edge.runtime.errors import P300EdgeError
 
 CLOCK_MHZ = 64.0
-FLASH_RATE_HZ = 8.0
 
 
 @dataclass(frozen=True)
 class CortexReport:
+    """What the whole detector, and its network alone, cost on a simulated core."""
+
     figures: ModelFigures
     cost: InferenceCost
     stream: StreamCost
@@ -37,7 +40,8 @@ class CortexReport:
         return None if cycles is None else cycles / (self.clock_mhz * 1e6)
 
     def notes(self) -> list[str]:
-        simulated = "Simulated in Unicorn, which counts instructions"
+        """How far to trust the figures."""
+        simulated = f"Simulated in {find_core(self.cost.core).emulator}, which counts instructions"
         if reason := why_no_cycles(self.cost.core):
             return [f"{simulated}; {reason}. To time a board, use --port."]
         notes = [f"{simulated}. Cycles, time and load are estimates, with no wait states."]
@@ -46,6 +50,7 @@ class CortexReport:
         return notes
 
     def to_json(self) -> dict[str, Any]:
+        """What `bench --json` prints."""
         cost = {key: value for key, value in asdict(self.cost).items() if key != "macs"}
         layers = cost.pop("layers")
         return {
@@ -65,10 +70,13 @@ class CortexReport:
         }
 
     def text(self) -> str:
+        """What `bench` prints."""
+        core = f"{self.cost.core}, simulated; its logits are identical to the self-test's"
         tables = [
-            columns([*self.figures.rows(), *self._network_rows()], 2),
-            columns(self._layer_rows(), 2),
+            columns([*self.figures.rows(), ("Core", core)], 2),
             columns(self._stream_rows(), 2),
+            columns(self._network_rows(), 2),
+            columns(self._layer_rows(), 2),
             "\n".join(f"note: {note}" for note in self.notes()),
         ]
         return "\n\n".join(tables)
@@ -79,11 +87,13 @@ class CortexReport:
         if self.latency_ms is not None:
             time = f"{self.latency_ms:,.3f} ms at {self.clock_mhz:g} MHz"
             cycles = f"{cost.cycles_estimated:,} estimated: {time}"
-        limit = f"{cost.times_the_limit:.1f} times SMLAD's limit of two MACs an instruction"
+        instructions = f"{cost.instructions:,}"
+        if (most := find_core(cost.core).macs_per_instruction) > 1:
+            instructions += f": {cost.times_the_limit:.1f} times the limit of {most} MACs each"
         ram = f"{cost.arena_bytes:,} of arena, with the input, and {cost.stack_bytes:,} of stack"
         return [
-            ("Core", f"{cost.core}, simulated; its logits are identical to the self-test's"),
-            ("Instructions", f"{cost.instructions:,} from int8 input to logit: {limit}"),
+            ("The network", "alone, from int8 input to logit"),
+            ("Instructions", instructions),
             ("Cycles", cycles),
             ("Flash", f"{cost.flash_bytes:,} bytes, of which {cost.weights_bytes:,} are weights"),
             ("RAM", f"{cost.ram_bytes:,} bytes: {ram}"),
@@ -114,19 +124,22 @@ class CortexReport:
         if self.cpu_load is not None:
             load = f"{self.cpu_load:.2%} estimated at {self.clock_mhz:g} MHz"
         return [
-            ("Streaming", f"{samples} and {rate:g} flashes a second"),
-            ("A sample", f"{_work(stream.sample)}: filter, scaling, flags and ring buffer"),
+            ("The detector", f"whole, streaming {samples} and {rate:g} flashes a second"),
+            ("Flash", f"{stream.flash_bytes:,} bytes"),
+            ("RAM", f"{stream.ram_bytes:,} bytes"),
+            ("A sample", f"{_work(stream.sample)}: filter, checks, scaling and ring buffer"),
             ("  its filter", _work(stream.filter)),
+            ("An empty poll", f"{_work(stream.empty_poll)}, after each sample"),
             ("A flash", f"{_work(stream.flash)}: marker, cut and network"),
             ("A second", f"{_work(second)}: {share:.0%} of them in the front end"),
             ("CPU load", load),
-            ("In all", f"{stream.flash_bytes:,} bytes of flash, {stream.ram_bytes:,} of RAM"),
         ]
 
 
 def bench_cortex(
     bundle: Bundle, core: str, clock_mhz: float = CLOCK_MHZ, flash_rate_hz: float = FLASH_RATE_HZ
 ) -> CortexReport:
+    """Measures an int8 bundle's C on a core, with flashes at `flash_rate_hz`."""
     for flag, value in (("--clock-mhz", clock_mhz), ("--flash-rate", flash_rate_hz)):
         if not 0.001 <= value <= 10_000:
             raise P300EdgeError(f"{flag} is {value:g}; give a number from 0.001 to 10000")

@@ -18,11 +18,12 @@ import numpy as np
 
 from p300edge import __version__
 from p300edge.runtime.bundle import FLOAT_ONNX, INT8_ONNX, TFLITE, Bundle
-from p300edge.runtime.engines import TFLITE_MODULES, onnx_session
+from p300edge.runtime.engines import TFLITE_MODULES, import_onnxruntime, onnx_session
 from p300edge.runtime.model import Model
 from p300edge.runtime.native import best_library
 
-OWN_ENGINES = ("c", "numpy")
+AVX2_ENGINE = "c, AVX2"
+OWN_ENGINES = ("c", "numpy", AVX2_ENGINE)
 _TFLITE_NAMES = ("LiteRT", "tflite-runtime", "TensorFlow Lite")
 _CACHED_EPOCHS = 50  # a part of a batch that is small enough to stay in the processor's cache
 
@@ -63,7 +64,7 @@ def installed_contenders(bundle: Bundle) -> dict[str, Opener]:
     """By name, those that are installed and that can run this bundle."""
     openers: dict[str, Opener] = {}
     if bundle.graph is not None:
-        openers |= {engine: partial(_own, engine) for engine in OWN_ENGINES}
+        openers |= {engine: partial(_own, engine) for engine in ("c", "numpy")}
         for name, module in zip(_TFLITE_NAMES, TFLITE_MODULES, strict=True):
             if importlib.util.find_spec(module.partition(".")[0]):
                 openers[name] = partial(_tflite, module)
@@ -81,12 +82,18 @@ def part_sizes(epochs: int) -> list[int]:
 
 
 def to_float(bundle: Bundle, epochs: np.ndarray) -> np.ndarray:
+    """int8 epochs as the float32 values that they stand for."""
     return epochs * np.float32(bundle.front_end.scale)
 
 
 def _own(engine: str, bundle: Bundle) -> Contender:
     model = Model(bundle, engine)
-    description = f"Model.run, {best_library(bundle)}" if engine == "c" else "Model.run"
+    return own_contender(model, best_library(bundle) if engine == "c" else None)
+
+
+def own_contender(model: Model, library: str | None) -> Contender:
+    """One of p300edge's own engines, with the library that it runs if it has one."""
+    description = f"Model.run, {library}" if library else "Model.run"
     return Contender(
         __version__, "int8", np.ascontiguousarray, lambda n: iter([Way(description, n, model.run)])
     )
@@ -136,7 +143,7 @@ def _tflite(module_name: str, bundle: Bundle) -> Contender:
 
 
 def _onnx(file: str, bundle: Bundle) -> Contender:
-    onnxruntime = importlib.import_module("onnxruntime")
+    onnxruntime = import_onnxruntime()
     session = onnx_session(bundle, file)
     shape = (len(bundle.front_end.channels), bundle.front_end.samples)
 

@@ -32,6 +32,7 @@ class Host:
 
 
 def describe_host(proc: Path = Path("/proc"), architecture: str | None = None) -> Host:
+    """This machine, as far as it tells."""
     architecture = architecture or platform.machine()
     fields = (line.partition(":") for line in _read(proc / "cpuinfo").splitlines())
     cpu = {key.strip(): value.strip() for key, _, value in fields}

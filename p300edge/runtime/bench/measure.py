@@ -57,6 +57,7 @@ def self_test(bundle: Bundle) -> tuple[np.ndarray, np.ndarray]:
 
 
 def check_settings(batch_epochs: int, seconds: float) -> None:
+    """Refuses a batch or a length of timing that is out of range."""
     if not 1 <= batch_epochs <= _MAX_BATCH_EPOCHS:
         raise P300EdgeError(f"--batch is {batch_epochs}; give 1 to {_MAX_BATCH_EPOCHS} epochs")
     if not 0 < seconds <= _MAX_SECONDS:

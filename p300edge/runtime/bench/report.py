@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from p300edge.runtime.bench.host import Host
 from p300edge.runtime.bundle import Bundle
+from p300edge.runtime.columns import columns
+
+# In the `auc_source` of a bundle that was exported with --fit-all, in every format version.
+_FITTED_AGAIN = "fitted again"
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,9 @@ class ModelFigures:
         macs: Of the model as published.
         macs_deployed: Of the integer graph, after the rewrites.
         auc_loss: What int8 cost on the flashes that `export` held out.
+        auc_source: Which flashes those were.
+        auc_of_another_fit: Whether the AUCs are those of a first fit that left those flashes out,
+            and not of the bundle's own model, which was then trained on them too.
     """
 
     model: str
@@ -28,10 +34,14 @@ class ModelFigures:
     auc_float: float | None
     auc_int8: float | None
     auc_loss: float | None
+    auc_source: str | None
+    auc_of_another_fit: bool
 
     @classmethod
     def of(cls, bundle: Bundle) -> ModelFigures:
+        """From the manifest."""
         auc_float, auc_int8 = bundle.figures.get("auc_float"), bundle.figures.get("auc_int8")
+        source = bundle.figures.get("auc_source")
         return cls(
             model=bundle.model,
             channels=len(bundle.front_end.channels),
@@ -41,9 +51,12 @@ class ModelFigures:
             auc_float=auc_float,
             auc_int8=auc_int8,
             auc_loss=None if auc_float is None or auc_int8 is None else auc_float - auc_int8,
+            auc_source=source,
+            auc_of_another_fit=_FITTED_AGAIN in (source or ""),
         )
 
     def rows(self) -> list[tuple[str, str]]:
+        """The first rows of every report: a label and its text."""
         macs = "not recorded" if self.macs is None else f"{self.macs:,} as published"
         if self.macs_deployed is not None:
             macs += f", {self.macs_deployed:,} deployed"
@@ -54,7 +67,10 @@ class ModelFigures:
         if self.auc_loss is not None:
             auc += f", {self.auc_int8:.4f} int8: a loss of {self.auc_loss:z.4f}"
         shape = f"{self.channels} channels x {self.samples} samples"
-        return [("Model", f"{self.model}, {shape}"), ("MACs", macs), ("AUC", auc)]
+        rows = [("Model", f"{self.model}, {shape}"), ("MACs", macs), ("AUC", auc)]
+        if self.auc_of_another_fit:
+            rows.append(("", "of another fit, not of this model, which --fit-all left untested"))
+        return rows + [("", f"on {self.auc_source}")] * bool(self.auc_source)
 
 
 @dataclass(frozen=True)
@@ -95,11 +111,13 @@ class HostReport:
         return self.engines[0].epoch.p99_us / 1000
 
     def to_json(self) -> dict[str, Any]:
+        """What `bench --json` prints."""
         fields = asdict(self)
         return {**fields.pop("figures"), "latency_ms": self.latency_ms, **fields}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> HostReport:
+        """The report that `to_json` gave these fields."""
         figures = ModelFigures(**{name: fields[name] for name in ModelFigures.__annotations__})
         engines = tuple(
             EngineTimes(**each | {size: Latency(**each[size]) for size in ("epoch", "batch")})
@@ -109,6 +127,7 @@ class HostReport:
         return cls(figures, host, fields["batch_epochs"], engines, tuple(fields["notes"]))
 
     def text(self) -> str:
+        """What `bench` prints."""
         host = self.host
         machine = f"{host.name} ({host.architecture}{', emulated' * host.emulated}), {host.system}"
         facts = [
@@ -134,11 +153,3 @@ def _engine_row(engine: EngineTimes) -> tuple[str, ...]:
         *(f"{us:,.1f}" for us in (epoch.median_us, epoch.p99_us)),
         *(f"{us / 1000:,.2f}" for us in (batch.median_us, batch.p99_us)),
     )
-
-
-def columns(rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
-    """Aligned columns: text to the left, then figures to the right."""
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    formats = [f"{'<' if i < text_columns else '>'}{width}" for i, width in enumerate(widths)]
-    return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in rows)

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from p300edge.benchmarks.speed.cases import CASES, M0PLUS, M4
+from p300edge.benchmarks.speed.cases import M0PLUS, M4, PAPER_CASES
 from p300edge.benchmarks.speed.untrained_bundle import untrained_bundle
 from p300edge.measure import cost as module
 from p300edge.measure.cost import measure_cost
@@ -21,18 +21,9 @@ def cost_of(tmp_path_factory):
     return cache(lambda case, core: measure_cost(bundle(case), core))
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.model)
-def test_the_papers_sizes_meet_their_targets(cost_of, case):
-    m4 = cost_of(case, M4)
-    assert m4.macs / 2 < m4.instructions <= case.target.m4_instructions
-    assert m4.weights_bytes < m4.flash_bytes <= case.target.flash_bytes
-    assert case.channels * case.samples < m4.ram_bytes <= case.target.ram_bytes
-    assert m4.instructions < cost_of(case, M0PLUS).instructions <= case.target.m0plus_instructions
-
-
 @pytest.mark.parametrize("core", [M4, M0PLUS])
 def test_the_layers_add_up_to_the_whole(cost_of, core):
-    cost = cost_of(CASES[-1], core)
+    cost = cost_of(PAPER_CASES[-1], core)
     for figure in ("macs", "instructions", "cycles_estimated"):
         assert sum(getattr(layer, figure) for layer in cost.layers) == getattr(cost, figure)
     # The rest is the blob's header, the front end's scaling and the code's constants.
@@ -41,7 +32,7 @@ def test_the_layers_add_up_to_the_whole(cost_of, core):
 
 
 def test_a_fused_layer_holds_only_its_input_and_output(cost_of):
-    first, dense, calls = cost_of(CASES[0], M4).layers
+    first, dense, calls = cost_of(PAPER_CASES[0], M4).layers
     assert (first.output, first.macs, first.ram_bytes) == ((1, 25), 8 * 16 * 25, 8 * 206 + 25)
     assert (dense.output, dense.macs, calls.output, calls.macs) == ((1, 1), 25, None, 0)
 

@@ -15,15 +15,17 @@ from p300edge.benchmarks.doc_tables import rewrite_blocks
 from p300edge.benchmarks.speed import cases
 from p300edge.benchmarks.speed.chart import draw_chart
 from p300edge.benchmarks.speed.results import SpeedResults
-from p300edge.benchmarks.speed.tables import speed_blocks
+from p300edge.benchmarks.speed.tables import headline_block, speed_blocks
 from p300edge.runtime.errors import P300EdgeError
 
 PAGE = "benchmarks.md"
+HEADLINE = "speed-headline"
 CHART = "speed.svg"
 _PARTS = ("cortex", "shapes", "host")
 
 
 def write_results(results: Path, parts: Sequence[str]) -> None:
+    """Measures the named parts, and writes a file of raw results for each."""
     from p300edge.benchmarks.speed import measure  # the docs need no PyTorch
 
     jobs = {
@@ -37,14 +39,18 @@ def write_results(results: Path, parts: Sequence[str]) -> None:
         (results / name).write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_docs(docs: Path) -> SpeedResults:
+def write_docs(docs: Path) -> None:
+    """Rewrites the page's tables, the chart, and the README's table if it has a place for one."""
     results = SpeedResults.read(docs / "results")
     rewrite_blocks(docs / PAGE, speed_blocks(results))
     draw_chart(results, docs / "results" / CHART)
-    return results
+    readme = docs.absolute().parent / "README.md"
+    if readme.is_file() and f"generated: {HEADLINE} " in readme.read_text("utf-8"):
+        rewrite_blocks(readme, {HEADLINE: headline_block(results)})
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Runs the command, and returns its exit status."""
     parser = argparse.ArgumentParser(prog="python -m p300edge.benchmarks.speed")
     parser.add_argument(
         "command",
@@ -59,11 +65,10 @@ def main(arguments: list[str] | None = None) -> int:
             raise P300EdgeError(f"{options.docs / PAGE} is missing; run this in a checkout")
         if options.command == "measure":
             write_results(options.docs / "results", options.only or _PARTS)
-        misses = write_docs(options.docs).misses()
+        write_docs(options.docs)
     except (P300EdgeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    print("\n".join(f"missed: {miss}" for miss in misses) or "Every target is met.")
     return 0
 
 

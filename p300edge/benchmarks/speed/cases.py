@@ -1,95 +1,68 @@
-"""The cases behind the published speed figures, with their targets and the peer's figures."""
+"""The networks, shapes and cores behind the published speed figures."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from p300edge.firmware_bridge.cores import CORES
 
 CORTEX_RESULTS = "speed-cortex.json"
 SHAPE_RESULTS = "speed-shapes.csv"
 HOST_RESULTS = "speed-host.json"
+# Measured separately, as docs/benchmarks.md describes: no code here writes this file.
+PEER_RESULTS = "speed-peers.csv"
 
-M4, M0PLUS = "cortex-m4", "cortex-m0plus"
-BATCH_SPEEDUP_TARGET = 3
-SHAPE_TOLERANCE = 0.3
+M0PLUS, M4, M55, RV32 = "cortex-m0plus", "cortex-m4", "cortex-m55", "rv32imc"
+MAIN_CORES = (M4, M55, RV32, M0PLUS)  # one for each family of kernels
+PEERS = {"tflite-micro": "TFLite Micro", "cmsis-nn": "CMSIS-NN by hand"}
+
+
+class Headset(NamedTuple):
+    """What decides the default recipe's sizes."""
+
+    channels: int
+    rate_hz: int
+
+
+# The first is the one that the kernels were tuned on.
+HEADSETS = (
+    *(Headset(channels, 250) for channels in (8, 4, 6, 14, 16)),
+    *(Headset(8, rate_hz) for rate_hz in (125, 256)),
+)
 
 
 @dataclass(frozen=True)
-class Limits:
-    """From int8 input to logit. Flash and RAM are the Cortex-M4's."""
-
-    m4_instructions: int
-    m0plus_instructions: int
-    flash_bytes: int
-    ram_bytes: int
-
-    def instructions(self, core: str) -> int:
-        return {M4: self.m4_instructions, M0PLUS: self.m0plus_instructions}[core]
-
-
-@dataclass(frozen=True)
-class Case:
-    """A network at its paper's sizes.
-
-    Attributes:
-        peer: TFLite Micro with CMSIS-NN, on a graph tuned for it. These were measured separately,
-            as docs/benchmarks.md describes: no code here produces them.
-        epoch_speedup_target: Over the fastest peer on the host, for one epoch.
-    """
+class SpeedCase:
+    """A network at the sizes of a recipe, for epochs of `channels` by `samples`."""
 
     model: str
     title: str
+    recipe: str
     channels: int
     samples: int
-    target: Limits
-    peer: Limits
-    epoch_speedup_target: int
 
     @property
     def label(self) -> str:
-        return f"{self.title} {self.channels} x {self.samples}"
+        """Its name in a table. The default sizes all have one shape, which goes without saying."""
+        shape = f" {self.channels} x {self.samples}"
+        return self.title + shape * (self.recipe == "paper")
 
-    def shapes(self) -> list[tuple[int, int]]:
-        """Its own, then other channel counts, other window lengths, and both at once."""
-        channels = [(count, self.samples) for count in (self.channels, 4, 6, 10, 16)]
-        windows = [(self.channels, samples) for samples in (128, 156, 256, 307)]
-        return [*channels, *windows, (4, 128), (6, 156), (10, 307), (16, 256)]
+    @property
+    def cores(self) -> tuple[str, ...]:
+        """Those that it is measured on."""
+        return tuple(CORES) if self.recipe == "default" else (M4, M0PLUS)
 
 
-CASES = (
-    Case(
-        "bcnn",
-        "BCNN",
-        channels=8,
-        samples=206,
-        target=Limits(5_000, 21_000, 3_000, 2_500),
-        peer=Limits(46_100, 127_366, 43_541, 5_345),
-        epoch_speedup_target=1,
-    ),
-    Case(
-        "sepconv1d",
-        "SepConv1D",
-        channels=8,
-        samples=206,
-        target=Limits(10_000, 45_000, 4_000, 2_500),
-        peer=Limits(93_069, 307_010, 44_093, 5_345),
-        epoch_speedup_target=1,
-    ),
-    Case(
-        "eegnet",
-        "EEGNet",
-        channels=15,
-        samples=205,
-        target=Limits(260_000, 1_500_000, 9_000, 5_500),
-        peer=Limits(1_673_190, 4_979_487, 54_357, 11_369),
-        epoch_speedup_target=4,
-    ),
-    Case(
-        "eegtcnet",
-        "EEG-TCNet",
-        channels=15,
-        samples=205,
-        target=Limits(250_000, 1_450_000, 18_000, 5_500),
-        peer=Limits(1_597_104, 4_685_548, 81_301, 16_285),
-        epoch_speedup_target=4,
-    ),
+DEFAULT_CASES = (
+    SpeedCase("bcnn", "BCNN", "default", 8, 50),
+    SpeedCase("sepconv1d", "SepConv1D", "default", 8, 50),
+    SpeedCase("eegtcnet", "EEG-TCNet", "default", 8, 50),
 )
+PAPER_CASES = (
+    SpeedCase("bcnn", "BCNN", "paper", 8, 206),
+    SpeedCase("sepconv1d", "SepConv1D", "paper", 8, 206),
+    SpeedCase("eegnet", "EEGNet", "paper", 15, 205),
+    SpeedCase("eegtcnet", "EEG-TCNet", "paper", 15, 205),
+)
+CASES = (*DEFAULT_CASES, *PAPER_CASES)

@@ -1,4 +1,4 @@
-"""Measures the published speed figures. Each function gives the text of one file of raw results."""
+"""Measures the published speed figures. Each part gives the text of one file of raw results."""
 
 from __future__ import annotations
 
@@ -6,85 +6,102 @@ import csv
 import io
 import json
 import os
+import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
-from p300edge.benchmarks.speed.cases import M0PLUS, M4, Case
-from p300edge.benchmarks.speed.untrained_bundle import CALIBRATION, untrained_bundle
+from p300edge.benchmarks.speed.cases import HEADSETS, M4, M55, MAIN_CORES, RV32, SpeedCase
+from p300edge.benchmarks.speed.networks import case_bundle, default_network
+from p300edge.benchmarks.speed.untrained_bundle import CALIBRATION
 from p300edge.export.c import write_sources
 from p300edge.firmware_bridge.cores import CORES
-from p300edge.firmware_bridge.simulator import Simulator
+from p300edge.firmware_bridge.image import link, link_with_gcc
+from p300edge.firmware_bridge.processors.in_qemu import find_qemu, qemu_version
+from p300edge.firmware_bridge.simulator import Linker, Simulator
 from p300edge.measure.targets.cortex import bench_cortex
 from p300edge.measure.targets.cpu import bench_cpu
-from p300edge.quantize.untrained import untrained
 from p300edge.runtime.bench.measure import BATCH_EPOCHS
-from p300edge.runtime.bundle import Bundle
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.graph import Graph
 from p300edge.runtime.progress import Progress, silent
 from p300edge.runtime.reference import ReferenceEngine
 
-_HOST_SECONDS = 2.0
+GCC_FOR_SIZE: Linker = partial(link_with_gcc, flags=["-Os"])
+_HOST_SECONDS = 0.8
 _EEG_STEPS = 35  # the deviation of scaled EEG, in int8 steps
 
 
-def measure_cores(cases: Sequence[Case], progress: Progress = silent) -> str:
-    runs = []
-    for case in cases:
-        with _random_bundle(case) as bundle:
-            for core in CORES:
-                runs.append(bench_cortex(bundle, core).to_json())
-                progress("Cortex-M cores", len(runs), len(cases) * len(CORES))
+def count_instructions(folder: Path, graph: Graph, core: str, linker: Linker = link) -> int:
+    """Of the graph's C in `folder`, on an epoch of noise for which it gives the right logit."""
+    noise = np.random.default_rng(0).normal(0, _EEG_STEPS, graph.input_shape)
+    epoch = np.clip(np.rint(noise), -128, 127).astype(np.int8)
+    trace = Simulator(folder, core, linker=linker).trace_run(epoch)
+    if np.uint32(trace.result).astype(np.int8) != ReferenceEngine(graph)(epoch[None])[0]:
+        raise P300EdgeError(f"the C for epochs of {tuple(epoch.shape)} is wrong on the {core}")
+    return trace.instructions
+
+
+def measure_cores(cases: Sequence[SpeedCase], progress: Progress = silent) -> str:
+    """What `bench --json` prints for each case and core, with GCC's count for the default sizes."""
     versions = {name: metadata.version(name) for name in ("ziglang", "unicorn")}
+    versions["qemu"] = "{}.{}".format(*qemu_version(find_qemu(CORES[M55])))
+    versions |= {"arm_gcc": _gcc_version(M4), "riscv_gcc": _gcc_version(RV32)}
+    runs = []
+    for done, case in enumerate(cases, 1):
+        with case_bundle(case) as bundle:
+            for core in case.cores:
+                run = {"recipe": case.recipe, **bench_cortex(bundle, core).to_json()}
+                if case.recipe == "default" and core in MAIN_CORES:
+                    count = count_instructions(bundle.path, bundle.int8_graph(), core, GCC_FOR_SIZE)
+                    run["gcc_os_instructions"] = count
+                runs.append(run)
+        progress("Simulated cores", done, len(cases))
     return _json_lines({"versions": versions}, runs)
 
 
-def measure_shapes(cases: Sequence[Case], progress: Progress = silent) -> str:
+def measure_shapes(cases: Sequence[SpeedCase], progress: Progress = silent) -> str:
+    """MACs and instructions at the default sizes for each headset. It writes only the C."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("model", "channels", "samples", "core", "macs", "instructions"))
-    shapes = [(case.model, *shape) for case in cases for shape in case.shapes()]
-    for done, shape in enumerate(shapes, 1):
-        table.writerows((*shape, *counts) for counts in _count(*shape))
-        progress("Other shapes", done, len(shapes))
+    table.writerow(("model", "channels", "rate_hz", "core", "macs", "instructions"))
+    models = [case.model for case in cases if case.recipe == "default"]
+    for done, model in enumerate(models, 1):
+        for headset in HEADSETS:
+            network = default_network(model, headset)
+            with tempfile.TemporaryDirectory() as folder:
+                write_sources(Path(folder), network.front_end, network.graph, CALIBRATION)
+                for core in MAIN_CORES:
+                    count = count_instructions(Path(folder), network.graph, core)
+                    table.writerow((model, *headset, core, network.graph.macs, count))
+        progress("Other shapes", done, len(models))
     return text.getvalue()
 
 
-def _count(model: str, channels: int, samples: int) -> Iterator[tuple[str, int, int]]:
-    """A core, MACs and instructions. It writes only the C: a bundle takes many times longer."""
-    _, quantized = untrained(model, channels, samples)
-    graph = quantized.graph
-    noise = np.random.default_rng(0).normal(0, _EEG_STEPS, (1, channels, samples))
-    epochs = np.clip(np.rint(noise), -128, 127).astype(np.int8)
-    with tempfile.TemporaryDirectory() as folder:
-        write_sources(Path(folder), quantized.front_end, graph, CALIBRATION)
-        for core in (M4, M0PLUS):
-            simulator = Simulator(Path(folder), core)
-            if simulator(epochs) != ReferenceEngine(graph)(epochs):
-                raise P300EdgeError(f"{model} {channels} x {samples} is wrong on the {core}")
-            yield core, graph.macs, simulator.trace_run(epochs[0]).instructions
-
-
 def measure_host(
-    cases: Sequence[Case], progress: Progress = silent, seconds: float = _HOST_SECONDS
+    cases: Sequence[SpeedCase], progress: Progress = silent, seconds: float = _HOST_SECONDS
 ) -> str:
+    """What `bench --on cpu --json` prints for each case, and how busy this machine was."""
     runs = []
     for case in cases:
-        with _random_bundle(case) as bundle:
-            runs.append(bench_cpu(bundle, BATCH_EPOCHS, seconds).to_json())
+        with case_bundle(case) as bundle:
+            report = bench_cpu(bundle, BATCH_EPOCHS, seconds)
+        runs.append({"recipe": case.recipe, **report.to_json()})
         progress("This machine", len(runs), len(cases))
     load = round(os.getloadavg()[0], 1) if hasattr(os, "getloadavg") else None
     return _json_lines({"seconds": seconds, "cpus": os.cpu_count(), "load_average": load}, runs)
 
 
-@contextmanager
-def _random_bundle(case: Case) -> Iterator[Bundle]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield untrained_bundle(Path(folder), case.model, case.channels, case.samples)
+def _gcc_version(core: str) -> str:
+    try:
+        command = [CORES[core].gcc, "-dumpfullversion"]
+        return subprocess.run(command, capture_output=True, check=False).stdout.decode().strip()
+    except FileNotFoundError as error:
+        raise P300EdgeError(f"these figures need {CORES[core].gcc}; install it") from error
 
 
 def _json_lines(header: dict[str, object], runs: Sequence[object]) -> str:

@@ -1,148 +1,193 @@
-"""The generated blocks of docs/benchmarks.md."""
+"""The generated blocks of docs/benchmarks.md and the README."""
 
 from __future__ import annotations
 
-from p300edge.benchmarks.doc_tables import markdown_table
-from p300edge.benchmarks.speed.cases import BATCH_SPEEDUP_TARGET, CASES, M0PLUS, M4, Case
-from p300edge.benchmarks.speed.results import SpeedResults
+from collections.abc import Sequence
 
-_OTHER_CORES = {"cortex-m3": "M3", "cortex-m7": "M7", "cortex-m33": "M33"}
+from p300edge.benchmarks.doc_tables import markdown_table
+from p300edge.benchmarks.speed.cases import (
+    DEFAULT_CASES,
+    HEADSETS,
+    M0PLUS,
+    M4,
+    M55,
+    MAIN_CORES,
+    PAPER_CASES,
+    PEERS,
+    SpeedCase,
+)
+from p300edge.benchmarks.speed.results import SpeedResults
+from p300edge.firmware_bridge.cores import CORES
+from p300edge.runtime.bench.contenders import OWN_ENGINES
+
+_TOOLS = (
+    "Built by Zig {ziglang} at `-O2`, and run in Unicorn {unicorn} or, for the M55, QEMU {qemu}. "
+    "GCC is {arm_gcc} for Arm and {riscv_gcc} for RISC-V."
+)
 
 
 def speed_blocks(results: SpeedResults) -> dict[str, str]:
-    misses = "\n".join(f"- {miss}" for miss in results.misses())
+    """The blocks of docs/benchmarks.md, by name."""
+    host = (_host(results, c, s) for c in (DEFAULT_CASES, PAPER_CASES) for s in ("epoch", "batch"))
     return {
-        "tools": "Built by Zig {ziglang} and run in Unicorn {unicorn}.".format(**results.versions),
-        "m4": _instructions(results, M4),
-        "m0plus": _instructions(results, M0PLUS),
-        "memory": _memory(results),
-        "macs": _macs(results),
+        "instructions": _against_peers(results, DEFAULT_CASES, (M4, M55)),
+        "memory": _memory(results, DEFAULT_CASES),
         "load": _load(results),
-        "shapes": "\n\n".join(_shapes(results, core) for core in (M4, M0PLUS)),
-        "host": "\n\n".join([_machine(results), _host(results, "epoch"), _host(results, "batch")]),
-        "misses": misses or "Every target on this page is met.",
-        "profiles": "\n\n".join(_profile(results, case) for case in CASES),
+        "cores": _cores(results),
+        "shapes": _shapes(results),
+        "papers": "\n\n".join(
+            [_against_peers(results, PAPER_CASES, (M4, M0PLUS)), _memory(results, PAPER_CASES)]
+        ),
+        "host": "\n\n".join([_machine(results), *host]),
+        "profiles": "\n\n".join(_profile(results, case) for case in DEFAULT_CASES),
+        "tools": _TOOLS.format(**results.versions),
     }
 
 
-def _instructions(results: SpeedResults, core: str) -> str:
-    rows = []
-    for case in CASES:
-        run, peer = results.cores[case.model, core], case.peer.instructions(core)
-        counts = run["instructions"], case.target.instructions(core), peer
-        rows.append(
-            (
-                case.label,
-                *(f"{count:,}" for count in counts),
-                f"{peer / run['instructions']:.1f}",
-                f"{run['cycles_estimated']:,}",
-                f"{run['latency_ms']:.2f}",
-            )
-        )
-    time = f"ms at {run['clock_mhz']:g} MHz, estimated"
-    header = ("Model", "Instructions", "Target", "Peer", "Peer / ours", "Cycles, estimated", time)
-    return markdown_table(header, rows)
-
-
-def _memory(results: SpeedResults) -> str:
-    rows = []
-    for case in CASES:
-        run = results.cores[case.model, M4]
-        flash = run["flash_bytes"], case.target.flash_bytes, case.peer.flash_bytes
-        ram = run["ram_bytes"], case.target.ram_bytes, case.peer.ram_bytes
-        rows.append((case.label, *(f"{size:,}" for size in flash + ram)))
-    return markdown_table(("Model", "Flash", "Target", "Peer", "RAM", "Target", "Peer"), rows)
-
-
-def _macs(results: SpeedResults) -> str:
+def headline_block(results: SpeedResults) -> str:
+    """For the README: the default sizes against both peers, and the whole detector's memory."""
+    streams = [results.cores[case, M4]["stream"] for case in DEFAULT_CASES]
     rows = [
-        (
-            case.label,
-            f"{(run := results.cores[case.model, M4])['macs']:,}",
-            f"{run['macs_deployed']:,}",
-            f"{run['times_the_limit']:.2f}",
-            *(f"{results.cores[case.model, core]['instructions']:,}" for core in _OTHER_CORES),
-        )
-        for case in CASES
+        (f"{_title(core)}: {name}", *cells)
+        for core in (M4, M55)
+        for name, cells in _figure_rows(results, DEFAULT_CASES, core, "instructions")
     ]
-    others = (f"{title} instructions" for title in _OTHER_CORES.values())
-    header = ("Model", "MACs as published", "MACs deployed", "M4 / limit", *others)
-    return markdown_table(header, rows)
+    sizes = (f"{s['flash_bytes'] / 1000:.1f} / {s['ram_bytes'] / 1000:.1f}" for s in streams)
+    rows.append(("Whole detector on the M4, kB of flash / RAM", *sizes))
+    return markdown_table(("Instructions an epoch", *_labels(DEFAULT_CASES)), rows)
+
+
+def _title(core: str) -> str:
+    return core.removeprefix("cortex-").replace("plus", "+").upper()
+
+
+def _labels(cases: Sequence[SpeedCase]) -> list[str]:
+    return [case.label for case in cases]
+
+
+def _figure_rows(
+    results: SpeedResults, cases: Sequence[SpeedCase], core: str, figure: str
+) -> list[tuple[str, list[str]]]:
+    """Ours, then each peer that was measured, with how many times ours its figure is."""
+    ours = [results.cores[case, core][figure] for case in cases]
+    rows = [("**p300edge**", [f"**{value:,}**" for value in ours])]
+    for peer, name in PEERS.items():
+        if (cases[0], core, peer) in results.peers:
+            theirs = (results.peers[case, core, peer][figure] for case in cases)
+            pairs = zip(theirs, ours, strict=True)
+            rows.append((name, [f"{value:,} ({value / own:.1f}x)" for value, own in pairs]))
+    return rows
+
+
+def _against_peers(results: SpeedResults, cases: Sequence[SpeedCase], cores: Sequence[str]) -> str:
+    rows = [
+        (_title(core), name, *cells)
+        for core in cores
+        for name, cells in _figure_rows(results, cases, core, "instructions")
+    ]
+    return markdown_table(("Instructions", "Engine", *_labels(cases)), rows, 2)
+
+
+def _memory(results: SpeedResults, cases: Sequence[SpeedCase]) -> str:
+    rows = [
+        (title, name, *cells)
+        for title, figure in (("Flash", "flash_bytes"), ("RAM", "ram_bytes"))
+        for name, cells in _figure_rows(results, cases, M4, figure)
+    ]
+    return markdown_table(("Bytes on the M4", "Engine", *_labels(cases)), rows, 2)
 
 
 def _load(results: SpeedResults) -> str:
     rows = []
-    for core, title in ((M4, "M4"), (M0PLUS, "M0+")):
-        for case in CASES:
-            run = results.cores[case.model, core]
+    for core in MAIN_CORES:
+        for case in DEFAULT_CASES:
+            run = results.cores[case, core]
             stream = run["stream"]
-            counts = [stream[part]["instructions"] for part in ("filter", "sample", "flash")]
-            cells = (f"{n:,}" for n in (*counts, stream["flash_bytes"], stream["ram_bytes"]))
-            rows.append((case.label, title, *cells, f"{run['cpu_load']:.1%}"))
-    header = ("Model", "Core", "Filter", "A sample", "A flash", "Flash bytes", "RAM bytes", "Load")
+            counts = [stream[part]["instructions"] for part in ("sample", "flash", "per_second")]
+            cells = (f"{n:,}" for n in (stream["flash_bytes"], stream["ram_bytes"], *counts))
+            load = "" if run["cpu_load"] is None else f"{run['cpu_load']:.1%}"
+            rows.append((_title(core), case.label, *cells, load))
+    header = (
+        "Core",
+        "Model",
+        "Flash bytes",
+        "RAM bytes",
+        "A sample",
+        "A flash",
+        "A second",
+        "Load",
+    )
     setting = (
-        f"The load is estimated for {stream['rate_hz']:g} samples and {run['flash_rate_hz']:g} "
-        f"flashes a second, at {run['clock_mhz']:g} MHz."
+        f"A second has {stream['rate_hz']:g} samples and {run['flash_rate_hz']:g} flashes. "
+        f"The load is estimated, at {run['clock_mhz']:g} MHz."
     )
     return f"{markdown_table(header, rows, 2)}\n\n{setting}"
 
 
-def _shapes(results: SpeedResults, core: str) -> str:
-    def cell(case: Case, shape: tuple[int, int]) -> str:
-        per_mac = f"{results.instructions_per_mac[case.model, core, shape]:.2f}"
-        change = results.shape_change(case, core, shape)
-        return per_mac if shape == case.shapes()[0] else f"{per_mac} ({change:+z.0%})"
-
+def _cores(results: SpeedResults) -> str:
     rows = []
-    for shapes in zip(*(case.shapes() for case in CASES), strict=True):
-        sizes = (set(sizes) for sizes in zip(*shapes, strict=True))
-        names = (str(*size) if len(size) == 1 else "own" for size in sizes)
-        rows.append((*names, *map(cell, CASES, shapes)))
-    table = markdown_table(("Channels", "Samples", *(case.label for case in CASES)), rows, 2)
-    return f"On `{core}`:\n\n{table}"
+    for core in CORES:
+        runs = [results.cores[case, core] for case in DEFAULT_CASES]
+        for name, key in (
+            ("Instructions", "instructions"),
+            ("Instructions, GCC `-Os`", "gcc_os_instructions"),
+            ("Cycles, estimated", "cycles_estimated"),
+        ):
+            if runs[0].get(key):
+                rows.append((_title(core), name, *(f"{run[key]:,}" for run in runs)))
+    rows.append(("", "MACs deployed", *(f"{run['macs_deployed']:,}" for run in runs)))
+    return markdown_table(("Core", "One inference", *_labels(DEFAULT_CASES)), rows, 2)
+
+
+def _shapes(results: SpeedResults) -> str:
+    rows = []
+    for core in MAIN_CORES:
+        for case in DEFAULT_CASES:
+            tuned = results.per_mac(case.model, core, HEADSETS[0])
+            changes = (results.shape_change(case.model, core, other) for other in HEADSETS[1:])
+            rows.append(
+                (_title(core), case.label, f"{tuned:.2f}", *(f"{c:+z.0%}" for c in changes))
+            )
+    headsets = (f"{channels} at {rate_hz} Hz" for channels, rate_hz in HEADSETS)
+    return markdown_table(("Core", "Model", *headsets), rows, 2)
 
 
 def _machine(results: SpeedResults) -> str:
-    report = results.host[CASES[0].model]
+    report = results.host[DEFAULT_CASES[0]]
     host = report.host
-    peers = {e.name.partition(",")[0]: e.version for e in report.engines[2:]}
-    versions = ", ".join(f"{name} {version}" for name, version in peers.items())
-    busy = (
-        " **Other work kept the machine busy.** That inflates the percentiles and the longer"
-        " medians, and so can flatter the fastest engine."
-    )
-    return (
+    peers = (engine for engine in report.engines if engine.name not in OWN_ENGINES)
+    versions = {engine.name.partition(",")[0]: engine.version for engine in peers}
+    text = (
         f"Measured on {host.name} ({host.architecture}{', emulated' * host.emulated}), with "
-        f"Python {host.python}, NumPy {host.numpy}, {versions}. "
+        f"Python {host.python}, NumPy {host.numpy}, {', '.join(map(' '.join, versions.items()))}. "
         f"The `c` engine's library was `{report.engines[0].epoch.way.rpartition(', ')[2]}`."
-        + busy
-        * results.host_was_busy
     )
+    if results.host_was_busy:
+        text += (
+            " **Other work kept the machine busy.** That inflates the percentiles and the longer"
+            " medians, and so can flatter the fastest engine."
+        )
+    return text
 
 
-def _host(results: SpeedResults, size: str) -> str:
-    reports = [results.host[case.model] for case in CASES]
+def _host(results: SpeedResults, cases: Sequence[SpeedCase], size: str) -> str:
+    reports = [results.host[case] for case in cases]
     batch = f"A batch of {reports[0].batch_epochs:,}, ms"
     title, unit_us = ("One epoch, us", 1) if size == "epoch" else (batch, 1000)
-    rows = []
+    rows, leads = [], []
     for engines in zip(*(report.engines for report in reports), strict=True):
-        times = (getattr(engine, size) for engine in engines)
+        name, times = engines[0].name, (getattr(engine, size) for engine in engines)
         cells = (f"{t.median_us / unit_us:,.2f} ({t.p99_us / unit_us:,.2f})" for t in times)
-        rows.append((engines[0].name, *cells))
-    leads = (f"**{results.lead(case, size).times:.1f}**" for case in CASES)
-    targets = (c.epoch_speedup_target if size == "epoch" else BATCH_SPEEDUP_TARGET for c in CASES)
-    rows += [("**Fastest peer / c**", *leads), ("Target", *map(str, targets))]
-    return markdown_table((title, *(case.label for case in CASES)), rows)
+        rows.append((name, *cells))
+        if name in OWN_ENGINES and name != "numpy":
+            ratios = (f"**{results.host_lead(case, name, size):.1f}**" for case in cases)
+            leads.append((f"**Fastest peer / {name}**", *ratios))
+    return markdown_table((title, *_labels(cases)), rows + leads)
 
 
-def _profile(results: SpeedResults, case: Case) -> str:
+def _profile(results: SpeedResults, case: SpeedCase) -> str:
     rows = []
-    layers = (results.cores[case.model, core]["layers"] for core in (M4, M0PLUS))
-    for m4, m0plus in zip(*layers, strict=True):
-        macs = m4["macs"]
-        cells = [f"{macs:,}" if macs else ""]
-        for count in (m4["instructions"], m0plus["instructions"]):
-            cells += [f"{count:,}", f"{count / macs:.2f}" if macs else ""]
-        rows.append((m4["name"], *cells, f"{m4['flash_bytes']:,}"))
-    header = (case.label, "MACs", "M4", "A MAC", "M0+", "A MAC", "M4 flash")
-    return markdown_table(header, rows)
+    for layers in zip(*(results.cores[case, core]["layers"] for core in MAIN_CORES), strict=True):
+        macs = f"{layers[0]['macs']:,}" if layers[0]["macs"] else ""
+        rows.append((layers[0]["name"], macs, *(f"{layer['instructions']:,}" for layer in layers)))
+    return markdown_table((case.label, "MACs", *map(_title, MAIN_CORES)), rows)

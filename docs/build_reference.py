@@ -18,6 +18,14 @@ _HEAD = """# Python reference
 [Training and scoring](python.md) and the [runtime](runtime.md) show these in use. Bad input raises
 `P300EdgeError`, a `ValueError`.
 """
+# Members that other folders need, but that programs may not rely on.
+_INTERNAL = {
+    "Bundle": ("file", "int8_graph"),
+    "Detector": ("logits_at",),
+    "Link": ("ask", "despite_resets", "load", "ticks", "time_epoch"),
+    "Protocol": ("splits",),
+    "Recording": ("crop", "epoch_start_s", "with_flashes"),
+}
 _SECTION = re.compile(
     r"^(Args|Attributes|Returns|Yields|Raises):\n((?:(?: {4}.*)?(?:\n|$))*)", re.M
 )
@@ -38,7 +46,9 @@ def public_objects(package: Any) -> dict[str, Any]:
 
 def members(owner: Any) -> dict[str, Any]:
     """A class's own public methods and properties."""
-    names = vars(owner) if inspect.isclass(owner) else ()
+    if not inspect.isclass(owner):
+        return {}
+    names = [name for name in vars(owner) if name not in _INTERNAL.get(owner.__name__, ())]
     found = {name: getattr(owner, name, None) for name in names if not name.startswith("_")}
     return {
         name: member

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from p300edge.runtime.columns import columns
 from p300edge.runtime.progress import Progress
 
 
@@ -40,8 +41,6 @@ def print_table(
 
     In a terminal that is too narrow, it comes in parts that each repeat the first column.
     """
-    from p300edge.runtime.bench.report import columns
-
     lines = [header, *rows]
     widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf

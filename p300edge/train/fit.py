@@ -230,7 +230,9 @@ def _teacher_source(settings: TrainSettings) -> _TeacherSource:
     """A checkpoint, a model or its name, "classical" or "none", checked before any work is done."""
     teacher = settings.teacher
     if settings.recipe == "paper" and teacher not in (None, "none"):
-        raise P300EdgeError("--recipe paper trains without a teacher; leave out one of the two")
+        raise P300EdgeError(
+            "--recipe paper (recipe=) trains without a teacher; leave out one of the two"
+        )
     if teacher is None:
         return "classical"
     if not isinstance(teacher, str | PathLike):

@@ -11,6 +11,7 @@ from p300edge.train.settings import TrainSettings
 
 
 def check_start(start: Checkpoint, architecture: Architecture, settings: TrainSettings) -> None:
+    """Raises `P300EdgeError` for another model, or a setting that would change a shape."""
     if start.model != architecture.name:
         raise P300EdgeError(
             f"the checkpoint to continue from holds a {start.model}, not a {architecture.name}; "
@@ -21,14 +22,18 @@ def check_start(start: Checkpoint, architecture: Architecture, settings: TrainSe
     filters = start.sizes.get("filters", paper_filters and paper_filters.default)
     samples = round((settings.window_s or 0) * front_end.rate_hz / front_end.decimation)
     changes = {
-        "--filters": settings.filters not in (None, filters),
-        "--max-channels": 0 < (settings.max_channels or 0) < len(front_end.channels),
-        "--band": settings.band_hz is not None and tuple(settings.band_hz) != front_end.band_hz,
-        "--window": settings.window_s is not None and samples != front_end.samples,
-        "--common-average": settings.common_average and not front_end.common_average,
+        "filters= or --filters": settings.filters not in (None, filters),
+        "max_channels= or --max-channels": 0
+        < (settings.max_channels or 0)
+        < len(front_end.channels),
+        "band_hz= or --band": settings.band_hz is not None
+        and tuple(settings.band_hz) != front_end.band_hz,
+        "window_s= or --window": settings.window_s is not None and samples != front_end.samples,
+        "common_average= or --common-average": settings.common_average
+        and not front_end.common_average,
     }
     if flags := [flag for flag, changed in changes.items() if changed]:
         raise P300EdgeError(
-            f"{' and '.join(flags)} would change the checkpoint's shapes or front end, which "
+            f"{', and '.join(flags)} would change the checkpoint's shapes or front end, which "
             "--from keeps; leave that out, or give the checkpoint as --teacher"
         )

@@ -51,10 +51,20 @@ def test_the_student_and_its_teacher_detect_a_new_session(fitted):
         replace(QUICK, model="toeplitzlda"),
         replace(QUICK, model=two_outputs),
         replace(QUICK, teacher="none"),
+        replace(QUICK, teacher=two_outputs),
         replace(QUICK, teacher="toeplitzlda"),
         replace(QUICK, model=two_outputs, recipe="paper", max_steps=400),
     ],
-    ids=["bcnn", "eegtcnet", "linear", "custom", "no teacher", "model teacher", "paper"],
+    ids=[
+        "bcnn",
+        "eegtcnet",
+        "linear",
+        "custom",
+        "no teacher",
+        "custom teacher",
+        "model teacher",
+        "paper",
+    ],
 )
 def test_each_way_to_train_learns(settings):
     assert auc(fit([CALIBRATION], settings).checkpoint) > 0.85

@@ -34,8 +34,10 @@ class Winsorizer(TransformerMixin, BaseEstimator):
     """Holds each channel between its 10th and 90th percentiles in the training epochs."""
 
     def fit(self, epochs: np.ndarray, labels: np.ndarray | None = None) -> Self:
+        """Finds the limits. The labels are not read."""
         self.limits_ = np.percentile(epochs, (10, 90), axis=(0, 2), keepdims=True)
         return self
 
     def transform(self, epochs: np.ndarray) -> np.ndarray:
+        """The epochs, clipped to the limits."""
         return np.clip(epochs, *self.limits_)

@@ -18,6 +18,7 @@ class StepwiseRegression(RegressorMixin, BaseEstimator):
         self.p_enter, self.p_remove, self.max_features = p_enter, p_remove, max_features
 
     def fit(self, features: np.ndarray, labels: np.ndarray) -> Self:
+        """Chooses among features (n, k), and regresses labels of 0 or 1 on those."""
         centre = features.mean(axis=0)
         x = features - centre
         y = labels - labels.mean()
@@ -34,6 +35,7 @@ class StepwiseRegression(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, features: np.ndarray) -> np.ndarray:
+        """A score for each row; a target's is higher."""
         return features @ self.coef_ + self.intercept_
 
     def _step(

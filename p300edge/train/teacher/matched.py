@@ -41,6 +41,7 @@ class MatchedFilter:
     energy: np.ndarray
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """A score for each of the epochs (n, channels, samples); a target's is higher."""
         white = whiten(epochs - self.centre, self.whitener)
         match = np.einsum("nct,ct->nc", white, whiten(self.response[None], self.whitener)[0])
         return np.sum(match * channel_weights(white, self.energy), axis=1)

@@ -23,10 +23,12 @@ class Reduction:
     rate_hz: float
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """Epochs (n, channels, samples), with fewer of either."""
         return self.spatial @ (epochs @ self.temporal)
 
     @property
     def values(self) -> int:
+        """Channels times samples, once reduced."""
         return len(self.spatial) * self.temporal.shape[1]
 
 

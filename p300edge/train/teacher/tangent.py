@@ -38,6 +38,7 @@ class TangentDetector:
     emphasis: float
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """A score for each of the epochs (n, channels, samples); a target's is higher."""
         covariances = _covariances(epochs, self.filters, self.templates, self.emphasis)
         return _tangent(covariances, self.whitener) @ self.weight
 

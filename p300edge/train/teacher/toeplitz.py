@@ -19,6 +19,7 @@ class LinearDetector:
     bias: float
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """A score for each of the epochs (n, channels, samples); a target's is higher."""
         return epochs.reshape(len(epochs), -1) @ self.weight.ravel() + self.bias
 
 

@@ -39,3 +39,9 @@ def test_winsorising_keeps_the_training_percentiles_of_each_channel():
     training = np.arange(101.0) * np.array([1, 2])[None, :, None]
     clipped = Winsorizer().fit(training).transform(np.array([[[-5, 500], [-5, 500]]]))
     assert clipped.tolist() == [[[10, 90], [20, 180]]]
+
+
+def test_a_detector_obeys_max_channels():
+    detector = fit_detector([session(0)], TrainSettings("lda", max_channels=2))
+    assert len(detector.front_end.channels) == 2
+    assert roc_auc_score(session(1).flashes.label, detector([session(1)])) > 0.7

@@ -66,15 +66,15 @@ def infer_labels(
         )
     responds = found.agreement > max(shuffled)
     belief = selections.beliefs(found.posterior)
-    likeliest = np.eye(len(selections.shows))[found.posterior.argmax(axis=1)]
-    if not responds:  # idle is often the likeliest of many unlikely choices
-        likeliest = np.eye(len(selections.shows))[found.posterior[:, :-1].argmax(axis=1)]
+    idle = responds & (found.posterior[:, -1] > 0.5)
+    choice = np.where(idle, len(selections.symbols), found.posterior[:, :-1].argmax(axis=1))
+    label = selections.beliefs(np.eye(len(selections.shows))[choice]).astype(np.int64)
     # Where chance does as well, there is most likely no response, and then any symbol is as good.
     reached = sum(agreement >= found.agreement for agreement in shuffled) / len(shuffled)
     sureness = 1 / (1 + _MOST_SHUFFLES * reached)
     return Inference(
-        selections=_describe(recordings, selections, found.posterior, likeliest, sureness),
-        label=np.where(selections.usable, selections.beliefs(likeliest), UNKNOWN).astype(np.int64),
+        selections=_describe(recordings, selections, found.posterior, choice, sureness),
+        label=np.where(selections.usable, label, UNKNOWN),
         belief=belief,
         agreement=found.agreement,
         shuffled=tuple(shuffled),
@@ -128,7 +128,7 @@ def _describe(
     recordings: Sequence[Recording],
     selections: Selections,
     posterior: np.ndarray,
-    likeliest: np.ndarray,
+    choices: np.ndarray,
     sureness: float,
 ) -> tuple[InferredSelection, ...]:
     posterior = sureness * posterior + (1 - sureness) * np.exp(selections.log_prior)
@@ -140,7 +140,7 @@ def _describe(
             min(1.0, float(posterior[i, choice])),
             int(sizes[i]),
         )
-        for i, choice in enumerate(likeliest.argmax(axis=1))
+        for i, choice in enumerate(choices)
     )
 
 

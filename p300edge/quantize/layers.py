@@ -32,6 +32,12 @@ def per_axis(setting: Any, rank: int) -> list[Any]:
     return values * (rank // len(values))
 
 
+def every(values: np.ndarray, steps: Sequence[int]) -> np.ndarray:
+    """Every `steps[i]`-th element along each of the last axes."""
+    whole = [1] * (values.ndim - len(steps))
+    return values[tuple(slice(None, None, step) for step in (*whole, *steps))]
+
+
 def window_axis(build: Builder, x: View, sizes: Sequence[int]) -> int | None:
     """Which of the last axes, with windows of these sizes, is time. None if time has collapsed."""
     axis = build.time_axis(x)
@@ -77,8 +83,8 @@ def convolution(
 
     # (batch items that differ, maps, positions across..., taps across...) -> the channel there
     items, item_of = np.unique(rows.channels, axis=0, return_inverse=True)
-    windows = sliding_window_view(items, spans, tuple(range(2, items.ndim)))  # type: ignore[call-overload]
-    windows = windows[(..., *(slice(None, None, step) for step in (*strides, *dilations)))]
+    windows = sliding_window_view(items, spans, tuple(range(2, items.ndim)))
+    windows = every(windows, [*strides, *dilations])
     positions = windows.shape[2 : items.ndim]
     outputs, inputs, taps = *kernel.shape[:2], kernel.shape[-1]
     windows = windows.reshape(len(items), groups, inputs, np.prod(positions, dtype=int), -1)

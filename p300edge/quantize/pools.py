@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from p300edge.quantize import elementwise
-from p300edge.quantize.layers import convolution, linear, per_axis, scaling, window_axis
+from p300edge.quantize.layers import convolution, every, linear, per_axis, scaling, window_axis
 from p300edge.quantize.views import Builder, UnsupportedError, View
 from p300edge.runtime.ops import AvgPool, MaxPool, Pool
 
@@ -63,8 +63,8 @@ def _along_time(
     others = [other for other in range(-len(sizes), 0) if other != axis]
     if axis is None or x.addresses.min() == 0 or any(sizes[other] > 1 for other in others):
         return None
-    skips = (slice(None, None, strides[a] if a in others else 1) for a in range(-len(sizes), 0))
-    x = View(x.tensor, x.addresses[(..., *skips)])
+    skips = [strides[a] if a in others else 1 for a in range(-len(sizes), 0)]
+    x = View(x.tensor, every(x.addresses, skips))
     return _pool(kind(int(sizes[axis]), int(strides[axis])), build, x, axis)
 
 

@@ -55,7 +55,7 @@ def unpin_tanh(network: Network) -> Network:
     Joined tensors share one scale, and TFLite fixes a tanh's, so the others would clip at 1.
     """
     nodes: list[Node] = []
-    moved, pinned = {0: 0}, set()
+    moved, pinned = {0: 0}, set[int]()
     for index, node in enumerate(network.nodes):
         inputs = [moved[tensor] for tensor in node.inputs]
         all_pinned = pinned.issuperset(node.inputs)

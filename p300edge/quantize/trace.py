@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -154,8 +155,8 @@ class _Tracer(TorchFunctionMode):
             views = [] if failure else self._views(func, kind, args, kwargs, outputs)
         except UnsupportedError as error:
             failure = self._fail(kind, str(error))
-        for index, tensor in enumerate(outputs):  # no rule gives the indices of `max`
-            self.follow(tensor, failure or [*views, self._fail(kind, "")][min(index, len(views))])
+        for tensor, view in zip_longest(outputs, views):  # no rule gives the indices of `max`
+            self.follow(tensor, view or failure or self._fail(kind, ""))
         return result
 
     def _views(

@@ -1,4 +1,4 @@
-"""Each flash as a few hundred numbers in which a response is easy to estimate, with no label."""
+"""Each flash in coordinates in which a response is easy to estimate. No label is read."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from p300edge.train.teacher.reduction import plan_reduction
 from p300edge.train.unlabelled.selections import Selections
 
 _MAX_VALUES = 2**23  # of the reduced epochs behind the covariance
-_MAX_FEATURES = 400
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Whitened epochs, along the directions in which a response is likeliest to show.
+    """Whitened epochs, along directions in which the prior on a response is independent.
 
     Attributes:
         values: float32 (flashes, features), less their selection's mean.
@@ -34,6 +33,7 @@ def response_features(flashes: Epochs, selections: Selections) -> Features:
     """By the teacher's model of the background, and its prior on the response.
 
     Responses are so small beside the background that its covariance is that of all epochs.
+    No direction is dropped: a broad, slow P300 lies in those where the prior expects least.
     """
     reduction = plan_reduction(flashes)
     sample = flashes.at_most(_MAX_VALUES // reduction.values).map(reduction)
@@ -41,7 +41,7 @@ def response_features(flashes: Epochs, selections: Selections) -> Features:
     (mean, _), covariance, whitener = matched.robust_moments(sample, np.full(len(sample), 0.5))
     spatial = np.linalg.cholesky(matched.spatial_prior(covariance, channels))
     responses = whitener @ np.kron(spatial, matched.time_basis(samples, reduction.rate_hz))
-    prior, axes = (x[..., -_MAX_FEATURES:] for x in np.linalg.eigh(responses.T @ responses))
+    prior, axes = np.linalg.eigh(responses.T @ responses)
     prior = np.maximum(prior, 1e-12)
     directions = (responses @ axes / np.sqrt(prior)).astype(np.float32)
     whitener = whitener.astype(np.float32)

@@ -108,3 +108,8 @@ def test_what_cannot_work_is_refused(recording, message):
 def test_real_labels_are_recovered(real_data, name, rate_hz):
     (recording,) = read_recordings([real_data / name], ReadOptions(rate_hz=rate_hz))
     assert np.array_equal(infer(recording).label, recording.flashes.label)
+
+
+def test_real_words_are_found_on_64_channels(real_data):
+    runs = [real_data / "bci-competition-2b" / f"{run}.mat" for run in ("AAS010R01", "AAS012R03")]
+    assert infer(*read_recordings(runs)).text == "CATHAM"

@@ -15,9 +15,11 @@ static p300_arena arena;
 static p300_speller speller;
 static uint16_t codes[36 * 2];
 static int32_t sums[36];
+/* Of each symbol, and last of a wearer who attends to none; see main. */
+static int32_t prior[36 + 1];
 static const p300_speller_rules rules = {
     .codes = codes, .symbols = 36, .codes_per_symbol = 2, .repetitions = 15,
-    .confidence_ppm = 999000,
+    .confidence_ppm = 999000, .prior = prior,
     .pause_samples = P300_RATE_MILLIHZ / 1000, /* a second without a flash ends a selection */
 };
 
@@ -35,7 +37,7 @@ static int take_sample(void)
     if (code && !p300_stream_mark(&stream, p300_stream_now(&stream), code)) {
         fputs("too many flashes at once\n", stderr);
     }
-    p300_stream_push(&stream, counts);
+    p300_stream_push(&stream, counts); /* with a timer, call p300_stream_clock next */
     return 1;
 }
 
@@ -45,14 +47,35 @@ static void show(const p300_decision *decision)
     fflush(stdout);
 }
 
+/* Tells whoever looks after the wearer what to mend, when that changes. */
+static void report_trouble(void)
+{
+    static const char *const names[] = P300_CHANNEL_NAMES;
+    static int was_bad[P300_CHANNELS];
+    static unsigned was_wrong;
+    const unsigned wrong = p300_stream_trouble(&stream);
+    for (int c = 0; c < P300_CHANNELS; c++) {
+        const int bad = p300_stream_electrode(&stream, c) != 0;
+        if (bad != was_bad[c]) fprintf(stderr, "%s is %s\n", names[c], bad ? "bad" : "good again");
+        was_bad[c] = bad;
+    }
+    if (wrong & ~was_wrong & P300_WRONG_SCALE) fputs("the samples are not in microvolts\n", stderr);
+    if (wrong & ~was_wrong & P300_TOO_FEW_CHANNELS) fputs("too few channels are left\n", stderr);
+    was_wrong = wrong;
+}
+
 int main(void)
 {
     p300_flash flash;
     p300_decision decision;
     p300_matrix_codes(codes, 6, 6, 1);
+    /* Idle as often as not: each symbol is 256 * ln(36) behind. Without this the speller assumes
+     * that some symbol is meant, and types while the wearer looks away. */
+    for (int s = 0; s < 36; s++) prior[s] = -917;
     if (!p300_speller_init(&speller, &rules, sums)) return 1;
     p300_stream_init(&stream, &p300_builtin_weights);
     while (take_sample()) {
+        report_trouble();
         while (p300_stream_poll(&stream, &arena, &flash)) {
             if (p300_speller_add(&speller, &flash, &decision)) show(&decision);
         }

@@ -47,7 +47,8 @@ def main(bundle: str) -> None:
             for flash in detector.push(data[rows["eeg_channels"]].T):
                 print(f"scored code {flash.code}: {flash.probability:.2f} {flash.flag}")
                 if decision := speller.add(flash):
-                    print(f"after {decision.flashes} flashes: {decision.symbol or 'no decision'}")
+                    outcome = decision.symbol or f"no decision ({decision.reason})"
+                    print(f"after {decision.flashes} flashes: {outcome}")
                     return
     finally:
         board.release_session()

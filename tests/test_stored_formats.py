@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 import torch
 
+from p300edge.export.bundle import copy_with_delay, delay_note
 from p300edge.firmware_bridge.simulator import Simulator
 from p300edge.pipeline import TrainSettings, export_bundle, from_array, score_recordings
 from p300edge.runtime import Bundle, Detector
+from p300edge.runtime.flags import flag_bits
 from p300edge.train.checkpoint import load_checkpoint
 from p300edge.train.models.catalog import ARCHITECTURES
+from tests.c_streams import CStream
+from tests.faults import ordeal
 
 FIXTURE = Path(__file__).parent / "fixtures/format1"
 
@@ -71,6 +75,27 @@ def test_export_continues_from_it_and_the_old_blob_runs_in_the_new_c(stored, tmp
     with np.load(stored.file("selftest.npz")) as vectors:
         logits = Simulator(tmp_path, "cortex-m4")(vectors["epochs"])
         np.testing.assert_array_equal(logits, vectors["logits"])
+
+
+def test_the_bundle_keeps_the_logits_and_flags_of_its_own_c_on_a_faulty_signal(stored):
+    signal_uv, onsets = ordeal(len(stored.front_end.channels)), np.arange(0, 15_000, 41)
+    detector = Detector(stored)
+    for onset in onsets:
+        detector.mark(onset)
+    flashes = detector.push(signal_uv) + detector.flush()
+    released = CStream(stored).replay(signal_uv, onsets)
+    assert [(f.logit, flag_bits(f.flag), f.evidence * 256, f.weighed) for f in flashes] == [
+        (f.logit, f.flags, f.evidence, False) for f in released
+    ]
+
+
+def test_a_delay_leaves_its_weights_as_they_are_and_says_so(stored, recording, tmp_path):
+    aligned = copy_with_delay(stored, -5, tmp_path)
+    assert aligned.file("weights.bin").read_bytes() == stored.file("weights.bin").read_bytes()
+    assert "must add -5 samples" in delay_note(aligned)
+    (scores,) = score_recordings(aligned.path, recording)
+    (early,) = score_recordings(stored.path, recording, trigger_delay_s=-5 / recording.rate_hz)
+    np.testing.assert_array_equal(scores.logit, early.logit)
 
 
 def test_every_network_keeps_the_weight_names_and_shapes_that_checkpoints_hold():

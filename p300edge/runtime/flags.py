@@ -80,17 +80,3 @@ class Monitor:
             stuck = (run >= self._stuck_run) * np.where(far, np.uint8(RAILED), np.uint8(FLAT))
             flags |= stuck | (large & far & (run >= CLIPPED_RUN)) * np.uint8(RAILED)
         return flags, stuck
-
-
-def epoch_flags(
-    front_end: FrontEnd,
-    signal_uv: np.ndarray,
-    levels: np.ndarray,
-    onsets: np.ndarray,
-    gaps: np.ndarray,
-) -> np.ndarray:
-    """The flags of every flash of a whole recording: uint8 (n,). `watch_signal` replaces it."""
-    import importlib
-
-    filtering = importlib.import_module("p300edge.train.frontend.filtering")
-    return np.asarray(filtering.watch_signal(front_end, signal_uv, gaps).flags(onsets))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -79,6 +81,39 @@ def test_flagged_flashes_count_as_flashes_but_not_as_evidence():
     flashes = attend("A", 1, 9, flag="railed+artefact") + attend("F", 1)
     assert symbols(Speller(MATRIX, repetitions=2, accept="artefact"), flashes) == ["F"]
     assert symbols(Speller(MATRIX, repetitions=2, accept="artefact+railed"), flashes) == ["A"]
+
+
+def test_weighed_flashes_count_despite_all_flags_but_those_of_lost_time_or_channels():
+    def spelled(flag):
+        flashes = [replace(f, weighed=True) for f in attend("A", 1, 9, flag=flag)] + attend("F", 1)
+        return symbols(Speller(MATRIX, repetitions=2), flashes)
+
+    assert spelled("railed+flat+artefact+truncated+loose") == ["A"]
+    assert spelled("gap+flat") == spelled("late") == spelled("too-few-channels") == ["F"]
+
+
+@pytest.mark.parametrize(
+    ("flashes", "options", "reason"),
+    [
+        (attend("A", 3), {}, ""),
+        (attend("A", 3, 0.1), {"confidence": 0.99}, "unsure"),
+        (attend(None, 3), {"confidence": 0.9, "idle": 0.5}, "idle"),
+        (attend("A", 3, flag="gap"), {}, "every flash was flagged"),
+        (attend("A", 1) + attend("A", 2, flag="too-few-channels"), {}, "too few channels"),
+        (attend("A", 2, flag="too-few-channels") + attend("A", 1, 9), {"confidence": 0.9}, ""),
+    ],
+)
+def test_no_decision_says_why(flashes, options, reason):
+    (decision,) = decisions(Speller(MATRIX, repetitions=3, **options), flashes)
+    assert (decision.reason, decision.symbol) == (reason, None if reason else "A")
+
+
+def test_a_flash_may_name_the_symbols_that_it_showed():
+    speller = Speller(item_layout("ABC"), repetitions=1)
+    added = [speller.add(flash(None, 2), shows=shows) for shows in ([0, 1], [1, 2], [])]
+    assert [decision and decision.symbol for decision in added] == [None, None, "B"]
+    with pytest.raises(P300EdgeError, match="shows is .* from 0 to 2"):
+        speller.add(flash(None, 2), shows=[3])
 
 
 def test_a_prior_alone_decides_nothing():

@@ -61,6 +61,43 @@ def test_todays_code_runs_a_blob_of_format_1(ask):
     np.testing.assert_array_equal(logits, ReferenceEngine(GRAPH)(EPOCHS))
 
 
+@pytest.fixture(scope="module")
+def version_2(tmp_path_factory, sanitized):
+    """Its blob, and its C to ask."""
+    folder, channels = tmp_path_factory.mktemp("format2"), len(FRONT_END.channels)
+    tail = {"stand_ins": np.eye(channels), "artefact_weights": np.arange(8), "delay_samples": -7}
+    write_sources(folder, replace(FRONT_END, **tail), GRAPH, ITS_CALIBRATION)
+    return (folder / "weights.bin").read_bytes(), sanitized(folder, "-DP300EDGE_PORTABLE")
+
+
+def test_version_2_is_version_1_with_a_tail(version_2):
+    blob, _ = version_2
+    assert struct.unpack_from("<4sI4sI", blob) == (b"P3EW", 2, BLOB[8:12], len(blob))
+    assert blob[20 : len(BLOB)] == BLOB[20:]
+    assert struct.unpack_from("<i8h", blob, len(BLOB)) == (-7, *range(8))
+
+
+def test_the_c_of_version_2_runs_both_versions_and_that_of_version_1_only_its_own(ask, version_2):
+    blob, ask_2 = version_2
+    in_a_slot = BLOB.ljust(len(blob), b"\xff")
+    status, logits = ask_2([blob, BLOB, in_a_slot], EPOCHS[:3])
+    assert not status.any()
+    np.testing.assert_array_equal(logits, ReferenceEngine(GRAPH)(EPOCHS[:3]))
+    assert statuses(ask, blob) == [VERSION]
+
+
+def test_the_tail_is_checked_too(version_2):
+    blob, ask_2 = version_2
+    faults = {
+        LENGTH: [blob[: len(BLOB)], with_word(blob, 1, 1), with_word(BLOB, 1, 2), BLOB + b"\0" * 4],
+        VERSION: [with_word(blob, 1, 3), with_word(blob, 1, 0)],
+        CRC: [blob[:-1] + b"\1"],
+        RANGE: [sealed(with_word(blob, len(BLOB) // 4, -(2**31)))],
+    }
+    for status, blobs in faults.items():
+        assert set(statuses(ask_2, *blobs)) == {status}
+
+
 def test_the_header_is_as_documented():
     magic, version, _, size, crc = struct.unpack_from("<4sIIII", BLOB)
     assert (magic, version, size, crc) == (b"P3EW", 1, len(BLOB), zlib.crc32(BLOB[20:]))

@@ -9,7 +9,7 @@ from p300edge.runtime.evidence import EVIDENCE_LIMIT, STEPS_PER_NAT
 from p300edge.runtime.flags import flag_text
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.layouts import item_layout, matrix_layout
-from p300edge.runtime.speller import Speller
+from p300edge.runtime.speller import REASONS, Speller
 from tests.boards import small_bundle
 from tests.c_streams import CFlash, CStream
 
@@ -35,7 +35,13 @@ class Rules(ctypes.Structure):
 
 
 class CDecision(ctypes.Structure):
-    _fields_ = (("ppm", c_uint32), ("best", c_uint16), ("flashes", c_uint16), ("chosen", c_uint8))
+    _fields_ = (
+        ("ppm", c_uint32),
+        ("best", c_uint16),
+        ("flashes", c_uint16),
+        ("chosen", c_uint8),
+        ("reason", c_uint8),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -63,14 +69,15 @@ class CSpeller:
         if not self.c[function](self.state, *arguments, byref(decision := CDecision())):
             return None
         best = self.layout[decision.best][0]
-        return best if decision.chosen else None, best, decision.flashes, decision.ppm
+        symbol = best if decision.chosen else None
+        return symbol, best, decision.flashes, decision.ppm, REASONS[decision.reason]
 
 
 def as_tuple(decision):
     if decision is None:
         return None
     ppm = pytest.approx(math.floor(decision.probability * 1e6), abs=1)
-    return decision.symbol, decision.best, decision.flashes, ppm
+    return decision.symbol, decision.best, decision.flashes, ppm, decision.reason
 
 
 def test_every_decision_is_pythons(c):
@@ -91,12 +98,14 @@ def test_every_decision_is_pythons(c):
         twin = CSpeller(c, python, with_prior)
         codes = [*sorted({code for _, codes in layout for code in codes}), 999]
         spread, onset = rng.choice([0.5, 300, 9000]), 2**32 - 3000  # the onsets wrap
+        blind, weighed = [128] * rng.choice([0, 6]), bool(rng.integers(2))
         for _ in range(300):
             onset += int(rng.choice([30, -20, 100, 101], p=[0.9, 0.04, 0.03, 0.03]))
-            code, bits = int(rng.choice(codes)), int(rng.choice([0, 0, 0, 0, 1, 8]))
+            code, bits = int(rng.choice(codes)), int(rng.choice([0, 0, 0, 1, 8, 100, *blind]))
             steps = int(np.clip(rng.normal(0, spread), -EVIDENCE_LIMIT, EVIDENCE_LIMIT))
-            expected = python.add(Flash(onset, code, 0, 0, flag_text(bits), steps / STEPS_PER_NAT))
-            flash = byref(CFlash(onset % 2**32, code, steps, 0, bits))
+            nats = steps / STEPS_PER_NAT
+            expected = python.add(Flash(onset, code, 0, 0, flag_text(bits), nats, weighed))
+            flash = byref(CFlash(onset % 2**32, code, steps, 0, bits, weighed))
             assert twin.call("p300_speller_add", flash) == as_tuple(expected)
             outcomes.add(expected and expected.symbol is not None)
             if rng.random() < 0.01:

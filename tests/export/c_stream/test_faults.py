@@ -1,5 +1,6 @@
 """Python, the C on this machine and the C on simulated cores, on faulty signals."""
 
+import subprocess
 from ctypes import c_uint32
 from dataclasses import replace
 from functools import reduce
@@ -7,6 +8,7 @@ from operator import or_
 
 import numpy as np
 import pytest
+from elftools.elf.elffile import ELFFile
 
 from p300edge.firmware_bridge.image import link
 from p300edge.firmware_bridge.machine import Machine
@@ -59,7 +61,7 @@ def offline(bundle, signal_uv):
         (3, {"delay_samples": 31, "rate_hz": 125.0}),
         (5, {"common_average": True}),
         (6, {"gain": np.array([0, 1, 1, 1, 1, 1], np.int32) << 24, "delay_samples": -60}),
-        (14, {}),
+        (11, {}),
         (4, RELEASED),
     ],
 )
@@ -183,3 +185,24 @@ def test_markers_far_ahead_leave_room_for_the_rest(stream):
     assert scored == list(range(0, scored[-1] + 1, 5))
     assert len(scored) > RATE - 12
     assert sum(flash.onset >= 10**6 for flash in stream.flush()) == sum(accepted)
+
+
+def test_the_macro_puts_all_that_an_interrupt_runs_in_its_section(tmp_path, system_tool):
+    folder = safeguarded_bundle(tmp_path, 3, common_average=True).path / "c"
+    names = ("push", "gap", "lead_off", "clock", "mark", "now", "electrode", "trouble")
+    command = [
+        system_tool("arm-none-eabi-gcc"),
+        "-mthumb",
+        "-mcpu=cortex-m0plus",
+        "-Os",
+        "-nostdlib",
+    ]
+    command += ['-DP300_IN_RAM=__attribute__((section(".iram1")))', "-ffunction-sections"]
+    command += [
+        "-Wl,--gc-sections,-e,p300_stream_push",
+        *(f"-Wl,-u,p300_stream_{n}" for n in names),
+    ]
+    subprocess.run([*command, *folder.glob("*.c"), "-o", tmp_path / "image.elf"], check=True)
+    with (tmp_path / "image.elf").open("rb") as file:
+        loaded = [s for s in ELFFile(file).iter_sections() if s["sh_flags"] & 2 and s["sh_size"]]
+        assert [section.name for section in loaded] == [".iram1"]

@@ -183,7 +183,7 @@ def measure(case: Case, measurement: Callable[..., Result], model: str, folder: 
 
 
 def main() -> None:
-    """The command."""
+    """Measures, prints the table and rewrites the docs."""
     parser = argparse.ArgumentParser(prog="python -m p300edge.benchmarks.faults")
     parser.add_argument("--data", type=Path, default=os.environ.get("P300EDGE_DATA"))
     parser.add_argument("--model", default="sepconv1d")

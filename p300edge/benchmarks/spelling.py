@@ -2,7 +2,7 @@
 
     python -m p300edge.benchmarks.spelling
 
-Each subject's `train` run goes through `p300edge export`, and their `test` run is then streamed
+Each subject's `train` run goes through `export_bundle`, and their `test` run is then streamed
 through `Detector` and `Speller`. It rewrites the raw results and the tables in the docs.
 """
 
@@ -11,11 +11,9 @@ from __future__ import annotations
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from operator import attrgetter, eq
 from pathlib import Path
 from typing import Any
@@ -27,6 +25,7 @@ from p300edge.data.quality.auc import auc
 from p300edge.data.read import match_recordings, read_recordings
 from p300edge.data.recording import Recording
 from p300edge.measure.metrics import PAUSE_S, itr_bits_per_minute
+from p300edge.pipeline import TrainSettings, export_bundle
 from p300edge.runtime.detector import Detector
 from p300edge.runtime.flash import Flash
 from p300edge.runtime.speller import Decision, Speller
@@ -69,23 +68,15 @@ def spell(speller: Speller, flashes: Sequence[Flash], selections: np.ndarray) ->
 
 
 def measure_run(detector: Detector, test: Recording) -> Run:
-    """What each rule spells from one recording, and from it with the targets taken out."""
+    """What each rule spells from one recording."""
     flashes, truth = stream_recording(detector, test), test.flashes
-    others = np.random.default_rng(0).choice(np.flatnonzero(truth.label == 0), len(flashes))
-    unattended = [
-        replace(flashes[other], code=flash.code) if label else flash
-        for flash, label, other in zip(flashes, truth.label, others, strict=True)
-    ]
     rules = {}
     for name, options in RULES.items():
-        speller = Speller(test.layout, **options)
-        decisions = spell(speller, flashes, truth.selection)
-        idle = spell(speller, unattended, truth.selection)
+        decisions = spell(Speller(test.layout, **options), flashes, truth.selection)
         choice = attrgetter("best" if name == FORCED else "symbol")
         rules[name] = {
             "spelled": list(map(choice, decisions)),
             "flashes": [decision.flashes for decision in decisions],
-            "unattended": list(map(choice, idle)),
         }
     symbol_of = {codes: symbol for symbol, codes in test.layout}
     targets = truth[truth.label == 1]
@@ -105,17 +96,17 @@ def measure_run(detector: Detector, test: Recording) -> Run:
 
 
 def measure(folder: Path, model: str, seeds: int, subjects: Iterable[str] = RUNS) -> Iterator[Run]:
+    """`measure_run` of each subject and seed."""
     for subject in subjects:
         train, test = RUNS[subject]
         for seed in range(seeds):
             print(f"{subject}, seed {seed}", file=sys.stderr)
             with tempfile.TemporaryDirectory() as scratch:
+                settings = TrainSettings(model, seed=seed)
                 out = Path(scratch, "bundle")
-                command = [sys.executable, "-m", "p300edge", "export", "--int8", "--model", model]
-                command += [f"{folder / train}", "--test", f"{folder / test}"]
-                command += ["--seed", str(seed), "--out", str(out)]
-                subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-                detector = Detector.load(out)
+                detector = Detector(
+                    export_bundle(settings, folder / train, test=folder / test, out=out)
+                )
             recordings = read_recordings(folder / test)
             (recording,) = match_recordings(recordings, detector.channels, detector.rate_hz)
             run = measure_run(detector, recording)
@@ -133,21 +124,19 @@ def summary(runs: Sequence[Run], rule: str) -> tuple[float, float, float]:
 
 
 def tables(runs: Sequence[Run]) -> dict[str, str]:
+    """The page's generated blocks, by name."""
     subjects = {run["subject"]: [r for r in runs if r["subject"] == run["subject"]] for run in runs}
     spelling, errors = [], []
     for rule in RULES:
         figures = [summary(own, rule) for own in subjects.values()]
         figures.append(tuple(np.mean(figures, axis=0)))
         spelling.append([rule, *(f"{a:.0%}, {r:.1f}, {itr:.0f}" for a, r, itr in figures)])
-        spelled, unattended = (
-            [symbol for run in runs for symbol in run["rules"][rule][key]]
-            for key in ("spelled", "unattended")
-        )
+        spelled = [symbol for run in runs for symbol in run["rules"][rule]["spelled"]]
         text = [symbol for run in runs for symbol in run["text"]]
         right, none = sum(map(eq, text, spelled)), spelled.count(None)
-        counts = right, len(text) - right - none, none, len(text) - unattended.count(None)
+        counts = right, len(text) - right - none, none
         errors.append([rule, *map(str, counts)])
-    header = ["Rule", "Right", "Wrong", "No decision", "Chosen while unattended"]
+    header = ["Rule", "Right", "Wrong", "No decision"]
     return {
         "spelling": markdown_table(["Rule", *subjects, "Mean"], spelling),
         "outcomes": markdown_table(header, errors),
@@ -155,6 +144,7 @@ def tables(runs: Sequence[Run]) -> dict[str, str]:
 
 
 def main() -> None:
+    """Measures, prints the tables and rewrites the docs."""
     parser = argparse.ArgumentParser(prog="python -m p300edge.benchmarks.spelling")
     parser.add_argument("--data", type=Path, default=os.environ.get("P300EDGE_DATA"))
     parser.add_argument("--model", default="bcnn")

@@ -44,10 +44,11 @@ class Headset:
         self._signal_uv = noise * sigma_counts / front_end.counts_per_uv
         self._offsets_s = np.arange(chunk_rows) / front_end.rate_hz
         self._detector = Detector(bundle, engine)
-        self._speller = Speller(matrix_layout(["ABCDEF"] * 6), confidence=0.95)
+        self._speller = Speller(matrix_layout(["ABCDEF"] * 6), confidence=0.95, idle=0.5)
         self._markers = self.flashes = 0
 
     def run(self, seconds: float) -> None:
+        """Streams this much more signal, as fast as it can."""
         detector, rows = self._detector, len(self._offsets_s)
         first = detector.n_samples
         for start in range(first, first + round(seconds * detector.rate_hz), rows):
@@ -83,6 +84,7 @@ def _resident_kb() -> str:
 
 
 def report(path: Path, engine: str, hours: int) -> None:
+    """Prints the time to load, the share of a core, and the memory after each simulated hour."""
     bundle, host = Bundle.open(path), describe_host()
     Detector(bundle, engine)
     print(f"{host.name}, Python {host.python}, NumPy {host.numpy}")
@@ -99,6 +101,7 @@ def report(path: Path, engine: str, hours: int) -> None:
 
 
 def main() -> None:
+    """Reads the command line, and reports."""
     parser = argparse.ArgumentParser(prog="python -m p300edge.benchmarks.streaming")
     parser.add_argument("bundle", type=Path)
     parser.add_argument("--engine", default="numpy")

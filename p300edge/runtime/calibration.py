@@ -21,7 +21,9 @@ class Calibration:
 
     @property
     def prior_log_odds(self) -> float:
+        """Of a target, before its flash is seen."""
         return math.log(self.target_rate / (1 - self.target_rate))
 
     def probability(self, logits: np.ndarray) -> np.ndarray:
+        """Real logits, of any shape -> the probability that each flash was a target."""
         return 0.5 + 0.5 * np.tanh((self.slope * np.asarray(logits, np.float64) + self.offset) / 2)

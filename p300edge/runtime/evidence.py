@@ -31,6 +31,7 @@ class EvidenceLine(NamedTuple):
     offset: int
 
     def __call__(self, logit: int) -> int:
+        """In steps, within `EVIDENCE_LIMIT`."""
         steps = (logit * self.slope + self.offset + 128) >> 8
         return min(max(steps, -EVIDENCE_LIMIT), EVIDENCE_LIMIT)
 

@@ -18,7 +18,8 @@ class RunningFilter(Protocol):
 
     shares: np.ndarray
 
-    def __call__(self, counts: np.ndarray) -> np.ndarray: ...
+    def __call__(self, counts: np.ndarray) -> np.ndarray:
+        """int32 counts (n, channels) -> int16 levels."""
 
     def settle(self, channels: np.ndarray) -> None:
         """Puts these channels at rest on their last counts."""

@@ -26,6 +26,7 @@ class History:
         self.stop += len(rows)
 
     def between(self, start: int, stop: int) -> np.ndarray:
+        """A view of these rows, which the next `append` may spoil."""
         if not self._start <= start <= stop <= self.stop:
             raise IndexError(f"rows {start}:{stop} are not within {self._start}:{self.stop}")
         return self._rows[start - self._start : stop - self._start]

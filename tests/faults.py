@@ -83,5 +83,5 @@ def ordeal(channels, seed=0):
     signal_uv[5000:5030] = np.nan
     signal_uv[6000, 0] = 1e12
     signal_uv[42 * RATE : 48 * RATE] *= 0.17
-    signal_uv[50 * RATE : 55 * RATE] *= 20
+    signal_uv[50 * RATE : 57 * RATE] *= 20
     return signal_uv

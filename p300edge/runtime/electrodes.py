@@ -18,7 +18,7 @@ FAINT_SIZE = USUAL_SIZE // 8
 LOUD_QUARTERS = 6  # of the other channels' mean size, or of the usual size if that is more
 PATIENCE = 4  # blocks; one blink and the filter's answer to it are over sooner
 SMALL_SCALE, LARGE_SCALE = USUAL_SIZE // 4, USUAL_SIZE * 6
-SCALE_PATIENCE = 12  # blocks
+SCALE_PATIENCE = 24  # blocks that are too large, to outlast an amplifier's switch-on transient
 SWEEPS = 4
 
 
@@ -118,8 +118,11 @@ class Electrodes:
 
     def _judge_scale(self, moving: np.ndarray) -> None:
         sizes = self._sizes[moving]
-        odd = 2 * max((sizes < SMALL_SCALE).sum(), (sizes > LARGE_SCALE).sum()) > self._live
-        doubt = min(self._scale_doubt + 1, SCALE_PATIENCE) if odd else max(self._scale_doubt - 2, 0)
+        small, large = (
+            2 * odd.sum() > self._live for odd in (sizes < SMALL_SCALE, sizes > LARGE_SCALE)
+        )
+        change = 2 if small else 1 if large else -4
+        doubt = min(max(self._scale_doubt + change, 0), SCALE_PATIENCE)
         self._scale_doubt = doubt
         self.wrong_scale = doubt == SCALE_PATIENCE or (self.wrong_scale and doubt > 0)
 

@@ -112,7 +112,7 @@ def test_a_flash_may_name_the_symbols_that_it_showed():
     speller = Speller(item_layout("ABC"), repetitions=1)
     added = [speller.add(flash(None, 2), shows=shows) for shows in ([0, 1], [1, 2], [])]
     assert [decision and decision.symbol for decision in added] == [None, None, "B"]
-    with pytest.raises(P300EdgeError, match="shows is .* from 0 to 2"):
+    with pytest.raises(P300EdgeError, match=r"shows is .* from 0 to 2"):
         speller.add(flash(None, 2), shows=[3])
 
 

@@ -211,8 +211,7 @@ P300_RARE void p300_end_block(p300_stream *stream)
         channel->block_count = channel->count;
         channel->size = channel->misfit = 0;
     }
-    const int odd = 2 * (small > large ? small : large) > stream->live;
-    const int32_t change = odd ? 1 : -2;
+    const int32_t change = 2 * small > stream->live ? 2 : 2 * large > stream->live ? 1 : -4;
     const int32_t doubt = p300_bounded(stream->scale_doubt + change, 0, P300_SCALE_PATIENCE);
     stream->scale_doubt = (uint8_t)doubt;
     stream->wrong_scale = doubt == P300_SCALE_PATIENCE || (stream->wrong_scale && doubt);

@@ -147,7 +147,7 @@ void p300_stream_clock(p300_stream *stream, uint32_t ticks, uint32_t tick_hz);
 int p300_stream_electrode(const p300_stream *stream, int channel);
 
 /* Why the signal cannot be spelled from now: 0, or a sum of P300_TOO_FEW_CHANNELS,
- * P300_WRONG_SCALE and P300_WRONG_RATE. A wrong scale shows after 3 s. */
+ * P300_WRONG_SCALE and P300_WRONG_RATE. A wrong scale shows after 3 s, or 6 s if too large. */
 unsigned p300_stream_trouble(const p300_stream *stream);
 
 /* The number that the next sample will get. */

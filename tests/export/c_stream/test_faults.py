@@ -135,9 +135,9 @@ def test_weights_of_version_1_keep_their_logits_and_flags_in_the_c_of_version_2(
 @pytest.mark.parametrize(
     ("factor", "wrong"), [(1 / (256 * 0.02235), True), (30, True), (0.5, False), (3, False)]
 )
-def test_a_wrong_scale_shows_within_four_seconds(stream, factor, wrong):
+def test_a_wrong_scale_shows_within_seven_seconds(stream, factor, wrong):
     """The first factor is that of an ADS1299's codes, at a gain of 24, taken for counts."""
-    flashes = stream.replay(healthy(6) * factor, np.array([4 * RATE]))
+    flashes = stream.replay(healthy(8) * factor, np.array([7 * RATE]))
     assert bool(stream.call("trouble") & WRONG_SCALE) == wrong
     assert bool(flashes[0].flags & TOO_FEW) == wrong
 

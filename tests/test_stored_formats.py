@@ -1,4 +1,4 @@
-"""What format version 1 saved must keep opening. The fixture is of simulated data."""
+"""What each format version saved must keep opening. The fixtures are of simulated data."""
 
 import json
 import shutil
@@ -12,7 +12,7 @@ from p300edge.export.bundle import copy_with_delay, delay_note
 from p300edge.firmware_bridge.simulator import Simulator
 from p300edge.pipeline import TrainSettings, export_bundle, from_array, score_recordings
 from p300edge.runtime import Bundle, Detector
-from p300edge.runtime.flags import flag_bits
+from p300edge.runtime.flags import flag_bits, flag_text
 from p300edge.train.checkpoint import load_checkpoint
 from p300edge.train.models.catalog import ARCHITECTURES
 from tests.c_streams import CStream
@@ -103,3 +103,35 @@ def test_every_network_keeps_the_weight_names_and_shapes_that_checkpoints_hold()
         with torch.device("meta"):
             weights = ARCHITECTURES[name].build(6, 206).state_dict()
         assert {key: [*value.shape] for key, value in weights.items()} == shapes, name
+
+
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    """The bundle of format 2, which has a delay, and what it made of a faulty signal."""
+    folder = tmp_path_factory.mktemp("format2")
+    shutil.unpack_archive(FIXTURE.with_name("format2") / "bundle.zip", folder)
+    with np.load(FIXTURE.with_name("format2") / "recorded.npz") as arrays:
+        return Bundle.open(folder), dict(arrays)
+
+
+@pytest.mark.parametrize("how", [{"engine": "numpy"}, {"engine": "c"}, {"port": "unicorn"}])
+def test_format_2_gives_its_recorded_logits_and_flags(second, how):
+    bundle, recorded = second
+    channels = bundle.front_end.channels
+    recording = from_array(recorded["signal_uv"], 125, recorded["onset"], channels=channels)
+    (scores,) = score_recordings(bundle.path, recording, **how)
+    np.testing.assert_array_equal(scores.logit, recorded["logit"])
+    np.testing.assert_array_equal(scores.flag, recorded["flag"])
+
+
+def test_export_continues_from_format_2_and_its_blob_streams_in_the_new_c(second, tmp_path):
+    bundle, recorded = second
+    new = export_bundle(TrainSettings(bundle.model), start=bundle.path, qat=False, out=tmp_path)
+    assert new.front_end.delay_samples == 4
+    np.testing.assert_array_equal(new.front_end.stand_ins, bundle.front_end.stand_ins)
+    assert new.figures["auc_spelled"] == pytest.approx(bundle.figures["auc_spelled"], abs=0.02)
+    assert new.file("weights.bin").read_bytes()[:16] == bundle.file("weights.bin").read_bytes()[:16]
+    shutil.copy(bundle.file("c/p300_weights.c"), tmp_path / "c")
+    flashes = CStream(new).replay(recorded["signal_uv"], recorded["onset"])
+    assert [flag_text(flash.flags) for flash in flashes] == recorded["flag"].tolist()
+    assert [flash.evidence / 256 for flash in flashes] == recorded["evidence"].tolist()

@@ -49,7 +49,7 @@ def _artefacts(results: _Results) -> Iterator[list[str]]:
 
     figure = "Flagged, scored, **spelled**"
     for result in results:
-        yield _row(_NAMES.get(result["case"], result["case"]), figure, [result], cell)
+        yield _row(_NAMES.get(result["case"]) or result["case"], figure, [result], cell)
     yield _row(f"Mean of these {len(results)}", figure, results, cell)
 
 

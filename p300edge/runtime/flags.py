@@ -74,7 +74,8 @@ class Monitor:
         self._previous, self._run = counts[-1:], np.minimum(run[-1], self._stuck_run)
 
         large = size >= ARTEFACT_LEVEL
-        flags, stuck = large * np.uint8(ARTEFACT), np.zeros(counts.shape, np.uint8)
+        flags = large * np.uint8(ARTEFACT)
+        stuck: np.ndarray = np.zeros(counts.shape, np.uint8)
         if run.max() >= CLIPPED_RUN:
             far = np.abs(counts) >= RAIL_COUNTS
             stuck = (run >= self._stuck_run) * np.where(far, np.uint8(RAILED), np.uint8(FLAT))

@@ -40,10 +40,13 @@
 #define P300EDGE_SMALL_LOOP
 #endif
 
+/* The second keeps the compiler from rewriting a value into a form that costs more. */
 #ifdef __GNUC__
 #define P300EDGE_RARELY(condition) __builtin_expect(!!(condition), 0)
+#define P300EDGE_AS_WRITTEN(value) __asm__("" : "+r"(value))
 #else
 #define P300EDGE_RARELY(condition) (condition)
+#define P300EDGE_AS_WRITTEN(value) (void)0
 #endif
 
 #if defined(__GNUC__) && defined(__thumb__) && !defined(P300EDGE_PORTABLE)
@@ -266,9 +269,8 @@ P300EDGE_FILTER_INLINE void p300edge_filter_sample(const int32_t *counts, int16_
     }
 }
 
-/* From one channel's level to the model's int8 input. */
-P300EDGE_FILTER_INLINE int8_t p300edge_to_int8(int32_t level, int32_t clip, int32_t multiplier,
-                                               int32_t offset)
+/* Clips a level to plus or minus `clip`, which is at least 0. */
+P300EDGE_FILTER_INLINE int32_t p300edge_clip(int32_t level, int32_t clip)
 {
     if (P300EDGE_RARELY((uint32_t)level + (uint32_t)clip > 2 * (uint32_t)clip)) {
         level = level < 0 ? -clip : clip;
@@ -276,6 +278,14 @@ P300EDGE_FILTER_INLINE int8_t p300edge_to_int8(int32_t level, int32_t clip, int3
         __asm__ volatile(""); /* or the branch becomes conditional moves, which every level pays */
 #endif
     }
+    return level;
+}
+
+/* From one channel's level to the model's int8 input. */
+P300EDGE_FILTER_INLINE int8_t p300edge_to_int8(int32_t level, int32_t clip, int32_t multiplier,
+                                               int32_t offset)
+{
+    level = p300edge_clip(level, clip);
     const uint32_t steps = (uint32_t)level * (uint32_t)multiplier + (uint32_t)offset + (1u << 21);
 #if defined(P300EDGE_LONG_MULTIPLY) && defined(__ARM_FEATURE_SAT)
     __asm__("ssat %0, #8, %1, asr #22" : "=r"(level) : "r"(steps));

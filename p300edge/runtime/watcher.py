@@ -85,7 +85,7 @@ class Watcher:
         front_end, electrodes = self._front_end, self.electrodes
         counts, levels, missing = self._filtered(signal_uv)
         # With safeguards, one channel that goes missing is a flat electrode and not a gap for good.
-        gaps = missing.all(axis=1) if front_end.safeguarded else missing.any(axis=1)
+        gaps = np.asarray(missing.all(axis=1) if front_end.safeguarded else missing.any(axis=1))
         raised, stuck = self._monitor(counts, levels, gaps)
         faults = electrodes.follow(levels, stuck)
         unusable: bool | np.ndarray = False

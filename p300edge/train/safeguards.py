@@ -81,7 +81,7 @@ def _stand_ins(checkpoint: Checkpoint, epochs: np.ndarray) -> np.ndarray:
         gradient = saliency(checkpoint.module, epochs[:: -(-len(epochs) // _GRADIENT_EPOCHS)])
     plain = _moments(epochs.transpose(0, 2, 1).reshape(-1, epochs.shape[1]))
     weights, live = np.zeros(plain.shape), np.flatnonzero(front_end.gain)
-    for channel in live:
+    for channel in live.tolist():
         parts = (plain, 1 - _TASK_SHARE), (_moments(epochs @ gradient[channel]), _TASK_SHARE)
         moments = sum(share * part / (part[channel, channel] or 1) for part, share in parts)
         seen = without_in_average(front_end, channel)[:, live[live != channel]]

@@ -68,15 +68,18 @@ P300_RARE unsigned p300_doubt(p300_stream *stream, int c, int32_t level, int32_t
     const int32_t size = p300_size(level);
     const int repeats = channel->count == before;
     const int far_out = p300_size(channel->count) >= P300_RAIL_COUNTS;
+    const uint32_t now = stream->pushed;
     unsigned flags = 0, run = 0;
     if ((repeats || size < P300_QUIET_LEVEL) && !stream->restart && stream->weights->gain[c]) {
-        run = channel->still_run + (channel->still_run < P300_STUCK_RUN);
+        run = channel->still_at + 1 == now ? channel->still_run : 0;
+        run += run < P300_STUCK_RUN;
     }
     channel->still_run = (uint16_t)run;
+    channel->still_at = now; /* so that the usual sample need not end the run */
     if (run == P300_STUCK_RUN) {
         flags = far_out ? P300_RAILED : P300_FLAT;
         if (P300_FOLLOWED) {
-            p300_set_fault(stream, channel, (int)flags);
+            if (channel->fault != flags) p300_set_fault(stream, channel, (int)flags);
             channel->pinned = 1;
         }
     }
@@ -95,50 +98,67 @@ P300EDGE_FILTER_INLINE unsigned p300_watch(p300_stream *stream, const int32_t *c
     P300EDGE_HOT_LOOP
     for (int c = 0; c < P300_CHANNELS; c++) {
         p300_channel *channel = stream->channels + c;
-        /* Rough, and so is the range below, since that is quicker: p300_doubt looks again. */
-        const int32_t level = levels[c], size = level ^ level >> 31;
-        const int32_t count = counts[c], before = channel->count;
+        const int32_t level = levels[c], count = counts[c], before = channel->count;
+        /* The size is rough, and so is its range, since that is quicker: p300_doubt looks again. */
+        uint32_t excess = (uint32_t)((level ^ level >> 31) - P300_QUIET_LEVEL);
+        P300EDGE_AS_WRITTEN(excess);
         channel->count = count;
-        if (P300EDGE_RARELY(count == before ||
-                            (uint32_t)(size - P300_QUIET_LEVEL) >= P300_ARTEFACT_LEVEL / 2)) {
+        if (P300EDGE_RARELY(count == before || excess >= P300_ARTEFACT_LEVEL / 2)) {
             flags |= p300_doubt(stream, c, level, before);
-        } else {
-            channel->still_run = 0;
         }
     }
     return flags;
 }
 
 #if P300_FORMAT_VERSION > 1
-/* A channel's level by its stand-in: from all the others, or from the good ones alone. */
-P300_RARE int32_t p300_estimate(const p300_stream *stream, int c, const int16_t *levels, int good)
+/* A channel's level by its stand-in. */
+P300_APART int32_t p300_estimate(const p300_weights *weights, int c, const int16_t *levels)
 {
-    const int16_t *row = stream->weights->stand_ins + c * P300_CHANNELS;
+    const int16_t *row = weights->stand_ins + c * P300_CHANNELS;
     uint32_t sum = 1u << (P300_STAND_IN_BITS - 1);
+    P300EDGE_HOT_LOOP
     for (int other = 0; other < P300_CHANNELS; other++) {
-        if (!good || !stream->channels[other].fault) sum += (uint32_t)(row[other] * levels[other]);
+        sum += (uint32_t)(row[other] * levels[other]);
     }
     return (int32_t)sum >> P300_STAND_IN_BITS;
 }
 
 /* Copies the levels, with estimates in place of the bad channels'. Returns the flags for that. */
-P300_RARE unsigned p300_stand_in(const p300_stream *stream, const int16_t *levels, int16_t *mended)
+P300_APART unsigned p300_stand_in(const p300_stream *stream, const int16_t *levels, int16_t *mended)
 {
     const int32_t limit = p300_bounded(stream->weights->clip, 0, INT16_MAX);
     const int too_few = p300_too_few(stream);
     unsigned flags = too_few || stream->wrong_scale ? P300_TOO_FEW_CHANNELS : 0;
+    uint16_t bad[P300_CHANNELS], *end = bad;
+    P300EDGE_SMALL_LOOP
     for (int c = 0; c < P300_CHANNELS; c++) {
         const unsigned fault = stream->channels[c].fault;
-        mended[c] = (int16_t)(fault && !too_few ? 0 : p300_bounded(levels[c], -limit, limit));
-        flags |= fault;
+        int32_t level = p300edge_clip(levels[c], limit);
+        if (P300EDGE_RARELY(fault)) {
+            flags |= fault;
+            *end++ = (uint16_t)c;
+            if (!too_few) level = 0;
+        }
+        mended[c] = (int16_t)level;
     }
-    for (int sweeps = too_few ? 0 : stream->bad > 1 ? P300_SWEEPS : 1; sweeps; sweeps--) {
-        for (int c = 0; c < P300_CHANNELS; c++) {
-            if (!stream->channels[c].fault) continue;
-            mended[c] = (int16_t)p300_bounded(p300_estimate(stream, c, mended, 0), -limit, limit);
+    P300EDGE_SMALL_LOOP
+    for (int sweeps = too_few ? 0 : end > bad + 1 ? P300_SWEEPS : 1; sweeps; sweeps--) {
+        P300EDGE_SMALL_LOOP
+        for (const uint16_t *c = bad; c != end; c++) {
+            mended[*c] = (int16_t)p300edge_clip(p300_estimate(stream->weights, *c, mended), limit);
         }
     }
     return flags;
+}
+
+/* How far a channel's level is from what the good channels make of it. */
+P300_RARE uint32_t p300_misfit(const p300_stream *stream, int c, const int16_t *levels)
+{
+    int16_t good[P300_CHANNELS];
+    for (int other = 0; other < P300_CHANNELS; other++) {
+        good[other] = stream->channels[other].fault ? 0 : levels[other];
+    }
+    return (uint32_t)p300_size(levels[c] - p300_estimate(stream->weights, c, good));
 }
 #endif
 
@@ -203,6 +223,7 @@ P300_RARE void p300_end_block(p300_stream *stream)
     }
     for (int c = 0; c < P300_CHANNELS; c++) {
         p300_channel *channel = stream->channels + c;
+        if (channel->still_at != stream->pushed) channel->still_run = 0;
         if (gain[c]) {
             p300_judge(stream, c, total, good);
             small += channel->count != channel->block_count && channel->size < P300_SMALL_SCALE;
@@ -227,8 +248,8 @@ P300_RARE void p300_look(p300_stream *stream, const int16_t *levels)
         p300_channel *channel = stream->channels + c;
         channel->size += (uint32_t)p300_size(levels[c]);
 #if P300_FORMAT_VERSION > 1
-        if (channel->doubt && P300_SAFEGUARDED(stream)) {
-            channel->misfit += (uint32_t)p300_size(levels[c] - p300_estimate(stream, c, levels, 1));
+        if (channel->doubt && !channel->pinned && P300_SAFEGUARDED(stream)) {
+            channel->misfit += p300_misfit(stream, c, levels);
         }
 #endif
     }

@@ -274,6 +274,7 @@ static uint32_t p300_flags_of(const p300_stream *stream, int32_t row, int32_t co
     for (int32_t last = end; row < last && (last & 3);) flags |= bytes[--last];
     P300EDGE_SMALL_LOOP
     for (const uint32_t *word = stream->flags + (row >> 2); word < stream->flags + (end >> 2);) {
+        P300EDGE_AS_WRITTEN(word);
         flags |= *word++;
     }
     flags |= flags >> 16;
@@ -298,8 +299,11 @@ static uint32_t p300_copy(const p300_stream *stream, uint32_t onset, int32_t fir
     for (int32_t stop = first + before_wrap; i < end; stop = end, row -= P300_RING_ROWS) {
         const p300_unit *ring = (const p300_unit *)stream->ring;
         P300EDGE_SMALL_LOOP
-        for (; i < stop; i += P300_DECIMATION, row += P300_DECIMATION, to += P300_ROW_UNITS) {
-            for (int u = 0; u < P300_ROW_UNITS; u++) to[u] = ring[row * P300_ROW_UNITS + u];
+        for (; i < stop; i += P300_DECIMATION, row += P300_DECIMATION) {
+            const p300_unit *from = ring + row * P300_ROW_UNITS;
+            P300EDGE_AS_WRITTEN(from);
+            P300EDGE_AS_WRITTEN(to);
+            for (int u = 0; u < P300_ROW_UNITS; u++) *to++ = from[u];
         }
     }
     return flags;

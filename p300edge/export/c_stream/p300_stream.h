@@ -73,7 +73,7 @@ typedef struct {
 /* Private. */
 typedef struct {
     int32_t count, block_count; /* at the last sample, and at the end of the last block */
-    uint32_t size, misfit;
+    uint32_t size, misfit, still_at;
     uint16_t still_run;
     volatile uint8_t fault;
     uint8_t doubt, pinned, off;

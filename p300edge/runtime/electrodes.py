@@ -102,8 +102,9 @@ class Electrodes:
             own = np.where(self._doubts, np.minimum(sizes, misfits), sizes)
         loud, calm = 4 * own * others > LOUD_QUARTERS * reference, own * others <= reference
         odd = self._watched & (loud | (sizes < FAINT_SIZE << bad))
-        # A loose electrode has quieter moments, which must not undo the case against it.
-        change = np.where(odd, 1 + bad, np.where(bad | calm, -1, 0))
+        # A loose electrode has quieter moments, so only a calm block speaks for a channel in doubt.
+        # Once it is bad, every block counts one more in its own direction.
+        change = np.where(odd, 1 + bad, -1 * bad - calm)
         doubts = np.minimum(np.maximum(self._doubts + change, 0), PATIENCE)
         failed = (doubts == PATIENCE) & ~self._pinned
         self.faults[failed] = np.where(loud[failed], LOOSE, FLAT)

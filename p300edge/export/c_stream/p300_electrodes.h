@@ -205,7 +205,7 @@ P300EDGE_FILTER_INLINE void p300_judge(p300_stream *stream, int c, uint32_t tota
     const int loud = 4 * own * others > P300_LOUD_QUARTERS * reference;
     const int calm = own * others <= reference;
     const int odd = loud || size < (uint32_t)P300_FAINT_SIZE << bad;
-    const int32_t change = odd ? 1 + (int32_t)bad : bad || calm ? -1 : 0;
+    const int32_t change = odd ? 1 + (int32_t)bad : -(int32_t)bad - calm;
     const int32_t doubt = p300_bounded(channel->doubt + change, 0, P300_PATIENCE);
     channel->doubt = (uint8_t)doubt;
     if (doubt == P300_PATIENCE) p300_set_fault(stream, channel, loud ? P300_LOOSE : P300_FLAT);

@@ -105,3 +105,43 @@ def test_a_wild_stamp_moves_no_marker():
     times_s, stamps[1001] = stamps[[990, 1010]] + 1e-4, 900
     timeline = fit_timeline(stamps, 250)
     assert (timeline.nearest(times_s).tolist(), len(timeline.gaps)) == ([990, 1010], 0)
+
+
+@pytest.mark.parametrize(("rate_hz", "pace"), [(250, 0.625), (200, 0.67), (128, 0.4), (256, 0.8)])
+def test_a_few_long_bursts_between_losses_tilt_neither_the_rate_nor_the_markers(rate_hz, pace):
+    index, burst = np.arange(18 * rate_hz), int(0.95 * rate_hz)
+    losses = [6 * burst, 12 * burst]
+    true_s = 5000 + index / rate_hz + 2.5 * np.searchsorted(losses, index, "right")
+    stamps = true_s + (burst - index % burst * (1 - pace)) / rate_hz
+    timing, onsets = read_timing(stamps), index[50:-50:97]
+    assert (timing.rate_hz, timing.timeline.gaps.tolist()) == (rate_hz, losses)
+    placed = timing.timeline.nearest(true_s[onsets] + np.mean(stamps - true_s))
+    assert np.abs(placed - onsets).max() <= 0.012 * rate_hz
+
+
+@pytest.mark.parametrize("interval_s", [0.02, 0.04, 0.0425])
+def test_a_radios_interval_is_not_taken_for_the_rate(interval_s):
+    """Twelve samples every 40 ms would be 300 Hz."""
+    index = np.arange(5000)
+    sent_s = (index // 12 + 1) * 12 / 256 + 0.9 * (index >= 2400)
+    timing = read_timing(1.7e9 + np.ceil(sent_s / interval_s) * interval_s)
+    assert (timing.rate_hz, timing.timeline.gaps.tolist()) == (256, [2400])
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "packet", "share", "jitter_s"),
+    [(250, 1, 0.05, 0), (200, 2, 0.08, 0), (256, 12, 0.2, 0), (500, 12, 0.1, 0.003)],
+)
+def test_frequent_losses_do_not_lower_the_rate(rate_hz, packet, share, jitter_s):
+    rng, index = np.random.default_rng(1), np.arange(20 * rate_hz)
+    index = index[(rng.random(len(index)) > share)[index // packet]]
+    late_s = rng.uniform(0, jitter_s, index[-1] + 1)[index // packet]
+    timing = read_timing(np.round(1.7e9 + index / rate_hz + late_s, 3))
+    assert timing.rate_hz == rate_hz
+    assert 0.85 < len(timing.timeline.gaps) / np.sum(np.diff(index) > 1) <= 1
+
+
+def test_the_drift_during_a_stall_is_no_loss():
+    stamps = np.arange(6000) / 512 * 1.002
+    stamps[4000:4450] = stamps[4450]
+    assert not len(fit_timeline(stamps, 512).gaps)

@@ -52,13 +52,13 @@ class DeliveryMeter:
         self.delivery = _delivery(period, 0.0, 0.0)
 
     def add(
-        self, times: np.ndarray, start: int, own: int, breaks: Sequence[int], settled: int
+        self, times: np.ndarray, start: int, own: int, breaks: Sequence[int], judged: range
     ) -> None:
         """Takes a block and the one before it.
 
         Args:
             times: Of the samples from `start` on. The last `own` are the new block.
-            breaks: The samples that follow a loss, which are known up to the sample `settled`.
+            breaks: The samples that follow a loss, all of which are known within `judged`.
         """
         period = self.delivery.period
         late = times - times[0] - np.arange(len(times)) * period
@@ -78,7 +78,7 @@ class DeliveryMeter:
         self._blocks.append(_Block(start + floor, times[floor], spread, slip, packet))
 
         at, floor_time, spreads, slips, packets = np.array(self._blocks).T
-        known = at < settled
+        known = (judged.start <= at) & (at < judged.stop)
         period = self._period(at[known], floor_time[known], breaks, own / 2) or period
         # A packet that is dated backwards is late as a whole, and the next few may be as late.
         packet_s = 0.0

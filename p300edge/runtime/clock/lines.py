@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from p300edge.runtime.clock.rates import RATE_TOLERANCE
@@ -14,6 +12,8 @@ _MIN_REACH_S = 1.0
 _REACH_PER_SPREAD = 1000
 _OUTLIER_DEVIATIONS = 6  # median absolute ones; no point of a sawtooth is beyond 2
 _TRIMS = 3
+_TILTING_BURST_S = 0.1
+_UNTILTED_BURSTS = 40  # a line through n bursts is tilted by up to 1 / n**2
 
 
 def median(values: np.ndarray) -> float:
@@ -37,17 +37,32 @@ def reach_s(spread_s: float) -> float:
     return max(_MIN_REACH_S, _REACH_PER_SPREAD * spread_s)
 
 
-def fit_line(times: np.ndarray, period: float) -> tuple[float, float]:
-    """The first sample's time and the period, for samples with no gap among them."""
+def fit_line(times: np.ndarray, period: float, spread_s: float = 0.0) -> tuple[float, float]:
+    """The first sample's time and the period, for samples with no gap among them.
+
+    If they make only a few bursts of `spread_s`, the line keeps the period that is given.
+    """
     ends = burst_ends(times, period)
     late = times[ends] - times[0] - ends * period
-    slope, offsets = _fit(ends, late, np.zeros(len(ends), np.intp), RATE_TOLERANCE * period)
+    is_short = spread_s > _TILTING_BURST_S and len(times) * period < _UNTILTED_BURSTS * spread_s
+    steepest = 0 if is_short else RATE_TOLERANCE * period
+    slope, offsets = _fit(ends, late, np.zeros(len(ends), np.intp), steepest)
     return float(times[0] + offsets[0]), period + slope
 
 
-def fit_period(times: np.ndarray, period: float, breaks: Sequence[int] | np.ndarray) -> float:
-    """The period of parallel lines, one from each break to the next. `period` is a first guess."""
+def fit_period(
+    times: np.ndarray, period: float, breaks: np.ndarray, spread_s: float = 0.0
+) -> float:
+    """The period of parallel lines, one from each break to the next. `period` is a first guess.
+
+    The lateness falls throughout a long burst, which would tilt them, so they join its ends.
+    """
     ends = burst_ends(times, period)
+    if spread_s > _TILTING_BURST_S:
+        floors = np.flatnonzero(times[1:] - times[:-1] > period + spread_s / 2)
+        floors = floors[~np.isin(floors + 1, breaks)]
+        if len(floors) > 2 * (len(breaks) + 1):
+            ends = floors
     stretch = np.searchsorted(breaks, ends, "right")
     return period + _fit(ends, times[ends] - times[0] - ends * period, stretch, np.inf)[0]
 

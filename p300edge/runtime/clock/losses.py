@@ -15,6 +15,7 @@ from p300edge.runtime.clock.delivery import (
     Delivery,
     DeliveryMeter,
 )
+from p300edge.runtime.clock.lines import ROUNDING_S
 from p300edge.runtime.streaming.history import History
 
 PATIENCE_BLOCKS = 8  # the furthest that a rise is followed
@@ -40,6 +41,8 @@ class LossFinder:
         shift: What takes the source's clock to that one.
         block: The samples in `BLOCK_S`.
         settled: The samples before this one have all been judged.
+        ramp_end: The last step that was taken for a settling clock. What lies before it may hide
+            losses, so says nothing of the period.
     """
 
     def __init__(self, period: float, keep: int = 0, *, patient: bool = False) -> None:
@@ -52,7 +55,7 @@ class LossFinder:
         self._breaks: list[int] = []
         self._told: list[int] = []
         self._echoes: set[int] = set()  # rises that only show a loss which was also told
-        self.shift, self.now, self.settled = 0.0, math.nan, 0
+        self.shift, self.now, self.settled, self.ramp_end = 0.0, math.nan, 0, 0
 
     def delivery(self, sample: int) -> Delivery:
         """What the whole blocks before this sample show."""
@@ -112,7 +115,8 @@ class LossFinder:
             start = max(0, count - 2 * self.block)
             recent = self._breaks[bisect_left(self._breaks, count - MEMORY_BLOCKS * self.block) :]
             held = self.times.between(start, count)
-            self._meter.add(held, start, self.block, recent, min(self.settled, count - 1))
+            judged = range(self.ramp_end, min(self.settled, count - 1))
+            self._meter.add(held, start, self.block, recent, judged)
             self._deliveries[count // self.block] = self._meter.delivery
         self.settled = self._judge(self._breaks)
         return times
@@ -179,9 +183,11 @@ class LossFinder:
             rows += self.block
         if seen < self.block:  # the stream ends before the lateness has had time to fall
             least = max(least, 2 * spread, BLOCK_S if draining else 0)
-        if rise <= least or step <= least / 2:
+        # The clock has drifted for as long as a stall took to catch up.
+        if rise <= least + 2 * _DRIFT * (after[0] - rise) or step <= least / 2:
             return False
         if at < _SETTLING_BLOCKS * self.block and self._is_ramp(last_break, at, at + seen, step):
+            self.ramp_end = self.ramp_end if ending else at
             return False
         # Samples that were delayed just before a loss stay late, yet none is missing before them.
         later = after[1:seen] - after[: seen - 1]
@@ -195,6 +201,11 @@ class LossFinder:
 
     def _is_ramp(self, start: int, at: int, stop: int, step: float) -> bool:
         """Whether a step is only part of the rise since `start`, by which a clock settles."""
+        # Frequent losses make a ramp too, but only of whole periods.
+        periods = np.diff(self.times.between(start, min(stop, at + self.block))) / self._nominal
+        whole = np.maximum(np.rint(periods), 1)
+        if np.abs(periods - whole).max() <= min(ROUNDING_S / self._nominal, 0.3):
+            return False
         rows = max(self.block // 5, _RAMP_ROWS)
         times = self.times.between(start, min(stop, at + 2 * rows))
         late = times - np.arange(len(times)) * self._nominal

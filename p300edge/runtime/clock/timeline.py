@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from p300edge.runtime.clock.delivery import BLOCK_S
+from p300edge.runtime.clock.delivery import BLOCK_S, LONGEST_BURST_S
 from p300edge.runtime.clock.lines import (
     ROUNDING_S,
     burst_ends,
@@ -26,6 +26,7 @@ Indices = Sequence[int] | np.ndarray
 
 _EDGE_S = 0.02  # beyond one period, from a marker to the sample at the edge of a gap
 _ROUNDS = 4
+_QUARTZ = 0.001  # by which an amplifier's own clock may be off
 _STEADY_SHARE = 0.6  # a link that loses more than the rest cannot be told from one that bursts
 
 
@@ -59,7 +60,8 @@ class Timeline:
             times = []
             for knot in knots:
                 first = max(start, knot - reach)
-                origin, period = fit_line(stamps[first : min(stop, knot + reach)], self.period)
+                near = stamps[first : min(stop, knot + reach)]
+                origin, period = fit_line(near, self.period, self.spread)
                 times.append(origin + (knot - first) * period)
             steady[start:stop] = np.interp(np.arange(start, stop), knots, times)
         return np.maximum.accumulate(steady)
@@ -119,12 +121,14 @@ def fit_timeline(times_s: np.ndarray, rate_hz: float, gaps: Indices = ()) -> Tim
     unwrapped = np.concatenate(pieces)
     breaks = np.array(finder.breaks(0, len(stamps)), np.int64)
     spreads = [finder.delivery(at).spread for at in range(len(stamps), 0, -finder.block)]
-    period = fit_period(unwrapped, 1 / rate_hz, breaks)
+    spread = median(np.array(spreads))
+    first = finder.ramp_end if len(stamps) > 2 * finder.ramp_end else 0
+    period = fit_period(unwrapped[first:], 1 / rate_hz, breaks[breaks > first] - first, spread)
     return Timeline(
         stamps=stamps,
         shifts=unwrapped - stamps,
         period=period if period > 0.1 / rate_hz else 1 / rate_hz,
-        spread=median(np.array(spreads)),
+        spread=spread,
         gaps=np.array(finder.gaps(0, len(stamps)), np.int64),
         breaks=breaks,
     )
@@ -169,8 +173,28 @@ def _first_period(times: np.ndarray, declared_hz: float | None) -> float | None:
     def misfit(period: float) -> float:
         return abs(period * (declared_hz or nearest_usual_rate(1 / period)) - 1)
 
+    # A link that bursts keeps its pace from cycle to cycle, while each loss spoils the mean.
+    cycle = _cycle_period(times, usual)
+    if cycle and misfit(cycle) < RATE_TOLERANCE:
+        # Where samples share their stamps, the usual step is the radio's, and may fit by chance.
+        by_chance = 2 * len(ends) < len(times) and misfit(cycle) < RATE_TOLERANCE / 3
+        fits = by_chance or misfit(usual) > min(_QUARTZ, misfit(cycle))
+        if misfit(usual) > RATE_TOLERANCE or (fits and cycle > 1.1 * usual):
+            return cycle
     return (
         mean
         if max(misfit(mean), RATE_TOLERANCE / 3) < misfit(usual) and misfit(mean) < RATE_TOLERANCE
         else usual
     )
+
+
+def _cycle_period(times: np.ndarray, usual_step: float) -> float | None:
+    """The period between long steps that are a second or so apart, if it is mostly the same."""
+    seams = np.flatnonzero(times[1:] - times[:-1] > 3 * usual_step)
+    if len(seams) < 4:
+        return None
+    apart = math.ceil(0.7 * LONGEST_BURST_S / (median(np.diff(seams)) * usual_step))
+    apart = min(apart, len(seams) // 3)
+    periods = (times[seams[apart:]] - times[seams[:-apart]]) / (seams[apart:] - seams[:-apart])
+    steady = np.abs(periods - median(periods)) < 0.07 * median(periods)
+    return float(periods[steady].mean()) if steady.mean() > 0.6 else None

@@ -52,7 +52,7 @@ class LslMarkers:
             self._has_waited = True
         if unix_time:
             times += self._inlet.unix_lead.seconds()
-        flashes = self._codes.events([row[0] for row in rows], times.tolist())
+        flashes = self._codes.events([row[0] for row in rows], times.tolist(), more=True)
         return [*events, *self._late_start.watch(flashes, time.monotonic())]
 
     def close(self) -> None:

@@ -54,6 +54,7 @@ class LateStart:
     def _end(self) -> Iterator[Event]:
         codes, self._marks = [mark.code for mark in self._marks or []], None
         counts = {codes.count(code) for code in set(codes)}
-        if len(set(codes)) > 2 and len(counts) > 1:
+        # Two markers are a speller's items only if they are equally common; else they are classes.
+        if len(counts) > 1 and (len(set(codes)) > 2 or max(counts) - min(counts) == 1):
             yield Notice("flashes were missed before the markers came; this pause ends a selection")
             yield EndOfSelection()

@@ -40,12 +40,21 @@ class MarkerCodes:
         self._groups = _Groups()
         self._told: set[str] = set()
         self._last = Mark(None, time=-math.inf)
+        self._kept: list[Event] = []
 
-    def events(self, markers: Iterable[object], times_s: Iterable[float]) -> list[Event]:
-        """The flashes among the next markers, each with its time, and notices of the rest."""
-        events: list[Event] = []
+    def events(
+        self, markers: Iterable[object], times_s: Iterable[float], *, more: bool = False
+    ) -> list[Event]:
+        """The flashes among the next markers, each with its time, and notices of the rest.
+
+        With `more`, a last flash that has no code is kept for the next call, which may bring it.
+        """
+        events, self._kept = self._kept, []
+        earlier = self._last
         for text, time in zip(map(marker_text, markers), times_s, strict=True):
             if not self._held.begins(text, time):
+                if self._held.merged:
+                    events += self._once("markers that repeat the one a period before are merged")
                 continue
             if group := group_flash(text):
                 events += self._groups.marks(group, time)
@@ -55,6 +64,9 @@ class MarkerCodes:
                 self._add(Mark(_code(text), time=time), events)
             elif text not in ("0", "", "nan"):
                 events += self._once(f"the marker {text[:60]!r} is not taken for a flash")
+        if more and self._last is not earlier and self._last.code is None:
+            at = events.index(self._last)
+            events, self._kept = events[:at], events[at:]
         return events
 
     def _is_flash(self, text: str) -> bool:

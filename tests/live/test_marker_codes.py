@@ -46,17 +46,28 @@ def test_a_held_marker_starts_once_even_across_chunks_that_jitter():
     codes = MarkerCodes([], 250)
     first = codes.events([0.0, 3.0, 3.0, 4.0], [0, 0.004, 0.008, 0.012])
     second = codes.events([4.0, 0.0, 0.0, 4.0], [0.03, 0.034, 0.038, 0.042])
-    assert [(mark.code, mark.time) for mark in first + second] == [
-        (3, 0.004),
-        (4, 0.012),
-        (4, 0.042),
-    ]
+    merged = Notice("markers that repeat the one a period before are merged")
+    assert first + second == [Mark(3, time=0.004), merged, Mark(4, time=0.012), Mark(4, time=0.042)]
 
 
-@pytest.mark.parametrize("rate_hz", [10, 60, 250, 1000])
+@pytest.mark.parametrize("rate_hz", [0.5, 1, 4, 7, 10, 60, 250, 1000])
 def test_a_declared_rate_merges_no_flashes(rate_hz):
     markers = [1, 1, 1, 2, 1, 1, 1, 1, 1, 2, 1, 1]
     assert [mark.code for mark in marks(markers, rate_hz=rate_hz)] == markers
+
+
+def test_a_slow_stream_holds_a_marker_for_whole_periods():
+    assert marks([3, 3, 3, 3], [1, 1.1, 1.21, 1.5], rate_hz=10) == [
+        Mark(3, time=1),
+        Mark(3, time=1.5),
+    ]
+
+
+def test_a_class_waits_one_poll_for_its_code():
+    codes = MarkerCodes([])
+    polls = [(["target"], [1]), ([7], [1.001]), (["nontarget"], [2]), ([], [])]
+    found = [codes.events(*poll, more=True) for poll in polls]
+    assert found == [[], [Mark(7, time=1.001)], [], [Mark(None, time=2)]]
 
 
 def test_openvibes_marks_of_one_flash_give_one_with_its_code():

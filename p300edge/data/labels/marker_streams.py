@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 _GROUP = re.compile(r"p300,[sm],([0-9]{1,4}),(-?[0-9]{1,4})((?:,[0-9]{1,4})+)", re.IGNORECASE)
 _REST = ("0", "", "nan")
+_SLACK_S = 0.02  # by which a step may differ from the period, until the stream has kept it
 _JITTER_S = 0.05  # of the stamps of a stream that really sends at its rate
 _UNIX_S, _UNIX_MS = 1e9, 1e11
 
@@ -45,14 +46,16 @@ class HeldMarkers:
     """
 
     def __init__(self, rate_hz: float) -> None:
-        self._near_s = 1.5 / rate_hz if rate_hz > 0 else -math.inf
+        self._period_s = 1 / rate_hz if rate_hz > 0 else math.nan
         self._marker, self._time_s, self._is_sampled = "", -math.inf, False
         self.merged = 0
 
     def begins(self, marker: str, time_s: float) -> bool:
         """Whether the stream's next sample begins a marker."""
         step_s = abs(time_s - self._time_s)
-        follows = step_s <= self._near_s + _JITTER_S * self._is_sampled
+        slack_s = min(self._period_s / 2, _SLACK_S) + _JITTER_S * self._is_sampled
+        early_s = self._period_s if step_s < _SLACK_S else slack_s  # a chunk comes all at once
+        follows = -early_s <= step_s - self._period_s <= slack_s
         held = follows and (marker == self._marker or marker in _REST)
         self._marker, self._time_s, self._is_sampled = marker, time_s, follows
         self.merged += held and marker not in _REST

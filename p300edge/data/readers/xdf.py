@@ -165,14 +165,22 @@ def _marker_events(stream: Stream) -> tuple[Events, np.ndarray]:
     if isinstance(series, np.ndarray):
         if _rate_hz(stream) and np.mean(series[:, 0] == 0) > 0.3 and _keeps_its_rate(stream):
             events = level_events(series[:, 0].astype(float))
-            return events, times_s[events.onset]
+            # Its neighbouring samples may be several of the EEG's apart.
+            begins = (np.diff(series[events.onset, 0], prepend=0) != 0) | (
+                np.diff(events.onset, prepend=-2) > 1
+            )
+            return _merged(events[begins], int(np.sum(~begins))), times_s[events.onset[begins]]
         if series.shape[1] == 2 and set(np.unique(series[:, 1])) == {0, 1}:
             events = listed_events(events.onset, class_markers(series[:, 1] == 1), series[:, 0])
     held = HeldMarkers(_rate_hz(stream))
     rows = [",".join(map(marker_text, row)) for row in series]
     begins = np.array([*map(held.begins, rows, times_s.tolist())], bool)
-    note = f"{held.merged} markers that repeat the one a period before are merged"
-    return replace(events[begins], notes=(note,) * (held.merged > 0)), times_s[begins]
+    return _merged(events[begins], held.merged), times_s[begins]
+
+
+def _merged(events: Events, count: int) -> Events:
+    note = f"{count} markers that repeat the one a period before are merged"
+    return replace(events, notes=(note,) * (count > 0))
 
 
 def _keeps_its_rate(stream: Stream) -> bool:

@@ -6,6 +6,7 @@ import pytest
 import pyxdf
 
 from p300edge.data.read import read_recordings
+from p300edge.runtime.clock import StreamClock
 from p300edge.runtime.errors import P300EdgeError
 from tests.recordings import assert_same, assert_survives_damage, read_one, short_speller
 
@@ -62,6 +63,16 @@ def test_markers_from_another_clock_land_on_their_samples(tmp_path):
 def test_numeric_markers(tmp_path):
     numbers = RECORDING.flashes.label[:, None] + 1.0
     assert_same(read_one(write_xdf(tmp_path / "a.xdf", eeg(), markers(numbers))), RECORDING)
+
+
+def test_a_marker_that_a_slow_stream_holds_is_one_flash(tmp_path):
+    levels = np.zeros(len(TIMES) // 2)
+    at, numbers = RECORDING.flashes.onset // 2, RECORDING.flashes.label + 1
+    levels[at], levels[at[::3] + 1] = numbers, numbers[::3]
+    slow = stream(9, "Markers", 64, levels[:, None], TIMES[: 2 * len(levels) : 2])
+    recording = read_one(write_xdf(tmp_path / "a.xdf", eeg(), slow))
+    assert recording.flashes.onset.tolist() == (2 * at).tolist()
+    assert recording.notes[0].startswith("16 markers that repeat")
 
 
 def test_a_short_gap_does_not_shift_the_markers(tmp_path):
@@ -185,3 +196,14 @@ def test_real_openbci_markers_lie_where_pyxdf_puts_them(real_data, run):
     onsets = np.abs(signal["time_stamps"][:, None] - shown).argmin(axis=0)
     assert np.abs(recording.flashes.onset - onsets).max() <= 3
     assert (recording.rate_hz, len(recording.gaps)) == (125, 0)
+
+
+def test_a_real_openbci_stream_places_its_markers_where_its_file_does(real_data):
+    path = real_data / "openbci-xdf/run3.xdf"
+    found, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    marks, signal = sorted(found, key=lambda one: len(one["time_stamps"]))
+    clock, times_s = StreamClock(125, len(signal["time_stamps"]), 100), marks["time_stamps"]
+    clock.append(signal["time_stamps"])
+    live = [clock.locate(time, clock.reached(time, 0)) for time in times_s[::5]]
+    assert np.abs(read_one(path).flashes.onset[::5] - live).max() <= 3
+    assert not clock.has_gap(0, clock.settled)

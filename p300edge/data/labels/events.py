@@ -13,6 +13,7 @@ from p300edge.runtime.errors import P300EdgeError
 
 _MAX_LEVELS = 4096
 _MAX_NEIGHBOURS = 8
+_SINGLE_SHARE = 0.2  # of the pulses, from which a marker is taken to last one sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def level_events(levels: np.ndarray) -> Events:
     slightly longer one is several markers that waited for one burst of samples.
     """
     onsets, values, lengths = _level_onsets(levels)
-    if len(onsets) and np.median(lengths) == 1:
+    if len(onsets) and np.mean(lengths == 1) >= _SINGLE_SHARE:
         counts = np.where(lengths <= _MAX_NEIGHBOURS, lengths, 1)
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         onsets, values = np.repeat(onsets, counts) + within, np.repeat(values, counts)

@@ -25,6 +25,7 @@ _TIME = re.compile(r"\b(?:times?|timestamps?|date|datetime|clock)\b|^(?:t|ts|s|m
 _FLAG = re.compile(r"\b(?:target|type|labels?|class|y)\b")
 _DAY_S = 86400
 _MIN_FLASHES = 12
+_MIN_SELECTION = 6  # flashes
 
 
 def is_time(name: str) -> bool:
@@ -113,13 +114,19 @@ def _context_columns(triggers: Mapping[str, np.ndarray]) -> list[str]:
             continue
         for name, column in columns.items():
             seen = column[flashes]
-            # A flag for one flash in 36 changes as seldom as a wanted symbol, but has two values.
-            seldom = 0.02 if set(seen.tolist()) <= {-1, 0, 1, 2} else 0.1
             # A line that is high while any flash shows is what times the flashes.
-            gate = (seen == seen[0]).all() and not _FLAG.search(name_words(name))
-            if np.mean(seen != 0) > 0.95 and np.mean(np.diff(seen) != 0) < seldom and not gate:
+            gate = np.mean(seen == seen.max()) > 0.95 and not _FLAG.search(name_words(name))
+            if column is not lead and _lasts_for_selections(seen) and not gate:
                 context.append(name)
     return list(dict.fromkeys(context))
+
+
+def _lasts_for_selections(seen: np.ndarray) -> bool:
+    """Whether each flash's value stays for many flashes. A target's flag lasts for one."""
+    starts = np.flatnonzero(np.diff(seen, prepend=np.nan) != 0)
+    short = np.diff(starts, append=len(seen)) < _MIN_SELECTION
+    whole = short[1:-1]  # the recording may have cut the first and the last
+    return bool(seen[starts][~short].any() and whole.sum() <= len(whole) / 4)
 
 
 def _events(triggers: Mapping[str, np.ndarray], words: Sequence[str]) -> Events:

@@ -71,14 +71,10 @@ def sniff(path: Path) -> Dialect:
             f"column for each channel, and any other format can be saved as {CONTINUOUS_NPZ}"
         )
     if _numbers_columns(rows[start]) and start != filled[-1]:
-        start = filled[
-            filled.index(start) + 1
-        ]  # the header that pandas writes when there are no names
-    zeros = len(rows[start]) > 8 and all(parse_number(cell) == 0 for cell in rows[start])
+        start = filled[filled.index(start) + 1]  # pandas's header where there are no names
+    zeros = len(rows[start]) > 8 and all(parse_number(cell) == 0 for cell in rows[start] if cell)
     if zeros and start != filled[-1] and "openbci" in "".join(lines[:start]).casefold():
-        start = filled[
-            filled.index(start) + 1
-        ]  # OpenBCI GUI 5.0.8 wrote zeros in place of its header
+        start = filled[filled.index(start) + 1]  # GUI 5.0.8 wrote zeros in place of its header
     header, units = _header(lines[:start], delimiter, width)
     samples = [row for i, row in rows.items() if i >= start and any(map(_is_value, row))]
     numbers = [[cell if _is_number(cell) else "" for cell in row] for row in samples[:200]]

@@ -126,7 +126,7 @@ def test_openbci_5_with_zeros_for_a_header(tmp_path, n_channels, others, rate_hz
         for i, row in enumerate(signal_uv)
     ]
     preamble = ["%OpenBCI Raw EEG Data", f"%Number of channels = {n_channels}"]
-    zeros = ",".join(["0.0"] * (n_channels + others + 3))
+    zeros = ",".join(["0.0"] * (n_channels + others + 3)) + "," * (n_channels == 8)
     recording = read_one(write(tmp_path / "a.txt", [*preamble, zeros, *lines]))
     np.testing.assert_allclose(recording.signal_uv, signal_uv)
     assert (recording.rate_hz, len(recording.flashes)) == (rate_hz, 0)
@@ -249,7 +249,8 @@ def test_a_time_in_an_events_table_is_placed_by_the_timestamps(tmp_path):
 
 
 def test_a_column_with_the_wanted_symbol_holds_no_markers(tmp_path):
-    for wanted in (1, 2, 14, 3 + MUSE.flashes.selection):
+    symbol = MUSE.flashes.selection
+    for wanted in (1, 2, 14, 3 + symbol, symbol, 14 * symbol, 1 + np.arange(48) // 12 % 2):
         columns = [trigger_channel(MUSE, 2 - MUSE.flashes.label), trigger_channel(MUSE, wanted)]
         header = f"time,{','.join(ELECTRODES)},stim,target"
         table = np.column_stack([TIMES, MUSE.signal_uv, *columns])
@@ -257,8 +258,38 @@ def test_a_column_with_the_wanted_symbol_holds_no_markers(tmp_path):
         assert_same(read_one(tmp_path / "a.csv"), MUSE)
 
 
+def test_markers_on_neighbouring_samples_are_counted_even_where_most_are(tmp_path):
+    markers = trigger_channel(MUSE, 1 + MUSE.flashes.label)
+    doubled = MUSE.flashes.onset[np.arange(48) % 3 > 0]
+    markers[doubled + 1] = markers[doubled]
+    table, header = np.c_[TIMES, MUSE.signal_uv, markers], f"time,{','.join(ELECTRODES)},marker"
+    np.savetxt(tmp_path / "a.csv", table, "%.6f", ",", header=header, comments="")
+    recording = read_one(tmp_path / "a.csv")
+    assert_same(recording, MUSE)
+    assert "32 duplicate markers are merged" in recording.notes
+
+
 def test_an_unknown_format_is_pointed_to_the_continuous_npz(tmp_path):
     (tmp_path / "a.nex").write_bytes(b"NEX1\0\0\x01" * 99)
     for path in (tmp_path / "a.nex", tmp_path):
         with pytest.raises(P300EdgeError, match=r"\.npz with signal"):
             read_recordings(path)
+
+
+@pytest.mark.parametrize(
+    ("path", "rate_hz", "n_channels", "n_flashes", "n_targets", "n_codes"),
+    [
+        ("openvibe", 256, 8, 700, 100, 14),
+        ("bcipy", 300, 20, 40, 5, 19),
+        ("emotiv/day1/run5_raw.fif", 256, 14, 150, 23, 0),
+        ("panel/A/day1-run1.mat", 256, 8, 980, 70, 7),
+    ],
+)
+def test_real_headsets_need_no_flag_but_the_panels_rate(
+    real_data, path, rate_hz, n_channels, n_flashes, n_targets, n_codes
+):
+    recording = read_one(real_data / path, rate_hz=256 if "panel" in path else None)
+    flashes = recording.flashes
+    assert (recording.rate_hz, len(recording.channels)) == (rate_hz, n_channels)
+    assert (len(flashes), np.sum(flashes.label == 1)) == (n_flashes, n_targets)
+    assert len(set(flashes.code.tolist()) - {-1}) == n_codes

@@ -2,7 +2,8 @@
 
 A signal is known by how each of its channels begins. That survives another file name, format or
 unit, a subset or another order of channels, and a cut at the end. It does not survive filtering,
-another reference or a cut at the start.
+another reference, a cut at the start or another order of epochs. Where both signals are at hand,
+their flashes are compared too, which does survive the last two.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from p300edge.runtime.errors import P300EdgeError
 _PREFIX = "channels"  # of a signature; the digests of format version 1 have none
 _STEPS, _STRIDE, _LEAD_IN = 48, 21, 2**16
 _VERSION_1_ROWS = 4096
+_FLASH_ROWS, _LEAST_STEPS = 32, 12
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,13 @@ def refuse_repeats(training: Sequence[Recording], test: Sequence[Recording] = ()
                 raise P300EdgeError(f"{name} is given twice; give each recording once")
             if recording.flashes.onset.min(initial=2**62) < len(first.signal_uv):
                 raise P300EdgeError(f"{name} is given for both training and test; keep it in one")
+    trained = {key for recording in training for key in _flash_keys(recording)} if test else set()
+    for recording in test:
+        if shared := len(trained & _flash_keys(recording)):
+            raise P300EdgeError(
+                f"{shared:,} of the flashes of {recording.name} are given for both training and "
+                "test; keep each in one"
+            )
 
 
 def signature(recording: Recording) -> str:
@@ -138,6 +147,17 @@ def _same_signal(a: str, b: str) -> bool:
     """Two channels must agree where both have as many: one may be an amplifier's test tone."""
     ours, theirs = set(a.split()[1:]), set(b.split()[1:])
     return len(ours & theirs) >= max(1, min(2, len(ours), len(theirs)))
+
+
+def _flash_keys(recording: Recording) -> set[bytes]:
+    """Each flash's first samples, in any order of channels. A flat stretch could be anyone's."""
+    length = min(_FLASH_ROWS, recording.epoch_samples or _FLASH_ROWS)
+    parts = (recording.signal_uv[onset : onset + length] for onset in recording.flashes.onset)
+    return {
+        hashlib.sha256(np.sort(part.astype(np.float32), axis=1).tobytes()).digest()
+        for part in parts
+        if len(np.unique(np.diff(part, axis=0))) >= _LEAST_STEPS
+    }
 
 
 def _channel_digest(channel: np.ndarray) -> str:

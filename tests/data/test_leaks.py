@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from p300edge.data.leaks import learnt_from, refuse_repeats
-from p300edge.data.read import read_recordings
+from p300edge.data.read import from_epochs, read_recordings
 from p300edge.runtime.errors import P300EdgeError
 from tests.calibrations import bump_recording
 
@@ -46,6 +46,23 @@ def test_flashes_beyond_what_was_learnt_are_new():
     refuse_repeats([RECORDING.crop(0, 2000)], [later])
     with pytest.raises(P300EdgeError, match="both training and test"):
         refuse_repeats([RECORDING.crop(0, 2001)], [later])
+
+
+def test_a_cut_at_the_start_cannot_test_the_whole():
+    later = changed(RECORDING.signal_uv[1000:, ::-1], RECORDING.crop(1000, 3000))
+    with pytest.raises(P300EdgeError, match="flashes of copy are given for both"):
+        refuse_repeats([RECORDING], [later])
+    refuse_repeats([RECORDING.crop(0, 1000)], [later])
+
+
+def test_epochs_cannot_be_on_both_sides_in_another_order():
+    rng = np.random.default_rng(0)
+    epochs, order = rng.normal(0, 10, (100, 2, 14)), rng.permutation(100)
+    epochs[::5] = [[0], [187500]]  # flat and railed, on both sides
+    training, test = (from_epochs(epochs[part], None, 20) for part in np.split(order, 2))
+    refuse_repeats([training], [test])
+    with pytest.raises(P300EdgeError, match=f"{np.count_nonzero(order[50:] % 5)} of the flashes"):
+        refuse_repeats([from_epochs(epochs, None, 20)], [test])
 
 
 def test_what_two_recordings_share_by_their_hardware_does_not_make_them_one():

@@ -91,12 +91,12 @@ def rescale_detector(
     fitted = fit(part.training, settings, start=parent.checkpoint)
     for text in fitted.notes:
         note(text)
-    used = TrainSettings(settings.model, parent.checkpoint.recipe, seed=settings.seed)
+    used = TrainSettings(settings.model, seed=settings.seed, max_steps=settings.max_steps)
     inputs = [*describe_inputs(recordings, "scaling"), *describe_inputs(test, "test")]
     record = {
         "inputs": _earlier_inputs(parent) + inputs,
         "simulated": bool(earlier and earlier.provenance["simulated"]),
-        "settings": describe_settings(replace(used, max_steps=settings.max_steps), fit_all=False),
+        "settings": describe_settings(used, fit_all=False) | {"recipe": parent.checkpoint.recipe},
     }
     detector = gather_evidence(fitted, replace(part, learnt=inherited), record, parent)
     return replace(

@@ -180,7 +180,8 @@ def _adopt(module: nn.Module, front_end: FrontEnd) -> OwnModule:
         )
     shape = len(front_end.channels), front_end.samples
     try:
-        return OwnModule(module, shape)
+        # What `torch.compile` returns cannot be traced, but holds the module that can.
+        return OwnModule(getattr(module, "_orig_mod", module), shape)
     except Exception as error:  # the module's own code ran, so this can be anything
         raise P300EdgeError(
             f"module does not run on epochs of {shape[0]} channels x {shape[1]} samples, as "

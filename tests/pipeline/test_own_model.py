@@ -124,6 +124,21 @@ def test_the_callers_module_is_left_as_it_was(tmp_path):
     assert all(layer.training for layer in module.modules())
 
 
+def test_a_compiled_module_is_exported_as_the_plain_one(tmp_path):
+    compiled = torch.compile(detector(), backend="eager")
+    bundle = export_trained(compiled, X, rate_hz=RATE_HZ, out=tmp_path, int8=False)
+    np.testing.assert_allclose(scored(bundle, X).logit, logits(detector(), X), atol=0.01)
+
+
+def test_a_trained_module_takes_the_gains_of_a_wearer_without_labels(exported, tmp_path):
+    louder = from_epochs(3 * X, None, RATE_HZ)
+    bundle = export_bundle(
+        TrainSettings(build), louder, start=exported.path, out=tmp_path, int8=False
+    )
+    np.testing.assert_allclose(scored(bundle, 3 * X).logit, logits(detector(), X), atol=0.05)
+    assert bundle.provenance["settings"]["recipe"] == "trained"
+
+
 class Function(nn.Module):
     def __init__(self, function):
         super().__init__()

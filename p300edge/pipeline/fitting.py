@@ -23,6 +23,7 @@ from p300edge.pipeline.partition import Partition, partition_by_block, partition
 from p300edge.pipeline.provenance import describe_inputs, describe_settings, is_simulated
 from p300edge.quantize.quantizer import kept_inputs
 from p300edge.report.responses import average_responses
+from p300edge.runtime.delay import WARNING_WORDS
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.progress import Progress
@@ -124,9 +125,12 @@ def resume_detector(
         )
     _note_unused(settings, fit_all, "with no recording", note)
     detector = load_detector(parent.folder, settings.model if callable(settings.model) else None)
-    detector = replace(detector, checkpoint=parent.checkpoint)
+    own = [warning for warning in detector.warnings if WARNING_WORDS not in warning]
+    detector = replace(detector, checkpoint=parent.checkpoint, warnings=own)
     if not test:
-        return detector
+        # The same flashes give the figures again, so a delay that was found in them still counts.
+        told = parent.bundle.figures.get("warnings", ()) if parent.bundle else ()
+        return replace(detector, warnings=[*own, *(w for w in told if WARNING_WORDS in w)])
     front_end, record = detector.checkpoint.front_end, detector.provenance
     inherited = learnt_by(parent.bundle) | Learnt(record["fitted_on"])
     part = partition_by_recording([], test, front_end, inherited, note)

@@ -93,13 +93,15 @@ def test_what_an_unlabelled_recording_cannot_use_is_noted_and_not_recorded(good,
 
 
 def test_a_test_recording_with_another_delay_is_warned_of_once(bundle, tmp_path):
-    def warnings(start, early):
-        session = simulate_speller(early, text="HELLO", repetitions=6)
-        flashes = replace(session.flashes, onset=session.flashes.onset - early)
-        test = replace(session, flashes=flashes)
+    def session(early):
+        made = simulate_speller(early, text="HELLO", repetitions=6)
+        return replace(made, flashes=replace(made.flashes, onset=made.flashes.onset - early))
+
+    def warnings(start, test=()):
         new = export_bundle(TrainSettings("bcnn"), start=start, test=test, out=tmp_path, int8=False)
         return [warning for warning in new.figures["warnings"] if "--trigger-delay" in warning]
 
-    (warning,) = warnings(bundle, 20)
+    (warning,) = warnings(bundle, session(20))
     assert float(re.search(r"--trigger-delay (\S+)", warning)[1]) == pytest.approx(0.08, abs=0.016)
-    assert warnings(tmp_path, 1) == []
+    assert warnings(tmp_path) == [warning]
+    assert warnings(tmp_path, session(1)) == []

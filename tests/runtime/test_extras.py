@@ -10,7 +10,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from p300edge.runtime.bench.measure import self_test
 from tests.devices import bare_python
 
 PROJECT = Path(__file__).parents[2]
+PACKAGES = {"tflite-runtime": ["tflite-runtime", "numpy<2"], "tensorflow": ["tensorflow"]}
 SCORE = """
 import sys
 import numpy as np
@@ -37,13 +37,12 @@ print(Model.load(sys.argv[1], "tflite").run(epochs).tolist())
 def test_an_extra_scores_and_is_benchmarked(tmp_path, extra, peer, numpy):
     if extra not in os.environ.get("P300EDGE_EXTRAS", "").split():
         pytest.skip(f"add {extra} to P300EDGE_EXTRAS to install and test it")
-    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     bundle = untrained_bundle(tmp_path, "eegtcnet", 4, 128)  # it has the most kinds of operator
 
     with tempfile.TemporaryDirectory() as folder:  # gigabytes, which pytest would keep
         python = bare_python(Path(folder), with_numpy=False)
         pip = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile"]
-        subprocess.run([*pip, *project["optional-dependencies"][extra]], check=True)
+        subprocess.run([*pip, *PACKAGES[extra]], check=True)
         subprocess.run([*pip, "--no-deps", PROJECT], check=True)
 
         def run(*arguments):

@@ -1,5 +1,9 @@
 """`p300edge record`, in a real Chromium."""
 
+import json
+import select
+import subprocess
+import sys
 import threading
 import time
 import uuid
@@ -13,8 +17,10 @@ from selenium.webdriver.common.keys import Keys
 
 from p300edge.data.labels.layouts import USUAL_LAYOUT
 from p300edge.data.read import read_recordings
+from tests.boards import small_bundle
 from tests.browsers import QUICK, chromium, eventually, flashes_in, running
 from tests.command_line import p300edge
+from tests.headsets.on_a_pc import CLOCK_WRAPS_S, serial_headset
 
 SIMULATED = ("--board", "simulated")
 
@@ -78,6 +84,37 @@ def test_over_lsl_each_onset_is_within_a_frame_of_the_pages_log(page, tmp_path):
     assert (recording.channels, recording.layout) == (("Cz", "Pz"), USUAL_LAYOUT)
     assert flashes.selection.tolist() == [flash["selection"] for flash in logged]
     assert [set(targets.code[targets.selection == i]) for i in (0, 1)] == [{2, 8}, {3, 8}]
+
+
+def test_the_reference_headset_is_a_source_for_record_and_then_for_stream(
+    page, tmp_path, system_tool
+):
+    bundle, header, name = small_bundle(tmp_path / "b"), tmp_path / "mine.vhdr", str(uuid.uuid4())
+    with serial_headset(bundle, tmp_path / "library", system_tool("gcc")) as port:
+        flags = ["--port", port, "--text", "h", "--repetitions", 1, *QUICK]
+        with running(tmp_path, "record", header, *flags) as command:
+            page.start(command.url)
+            assert "times the flashes by the display's clock" in command.finish()
+        logged = page.flashes()
+        raw, onsets, codes = flashes_in(header)
+        assert codes == [flash["code"] for flash in logged]
+        late_s = 1e3 * raw.get_data("E1")[0, onsets] - [flash["unix_s"] for flash in logged]
+        assert np.abs((late_s + 1) % CLOCK_WRAPS_S - 1).max() < 1 / 60
+
+        outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "int32", name))
+        arguments = ["stream", bundle.path, "--port", port, "--markers", name]
+        command = [sys.executable, "-m", "p300edge", *arguments]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as stream:
+
+            def has_answered_a_flash():
+                outlet.push_sample([7])
+                return select.select([stream.stdout], [], [], 0)[0]
+
+            try:
+                eventually(has_answered_a_flash, "a scored flash")
+                assert json.loads(stream.stdout.readline())["code"] == 7
+            finally:
+                stream.kill()
 
 
 def test_a_hidden_or_closed_tab_pauses_and_loses_nothing(page, tmp_path):

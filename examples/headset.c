@@ -50,6 +50,7 @@ static void show(const p300_decision *decision)
 /* Tells whoever looks after the wearer what to mend, when that changes. */
 static void report_trouble(void)
 {
+#ifdef P300_STREAM_API /* which a bundle of format 1 may lack */
     static const char *const names[] = P300_CHANNEL_NAMES;
     static int was_bad[P300_CHANNELS];
     static unsigned was_wrong;
@@ -62,6 +63,7 @@ static void report_trouble(void)
     if (wrong & ~was_wrong & P300_WRONG_SCALE) fputs("the samples are not in microvolts\n", stderr);
     if (wrong & ~was_wrong & P300_TOO_FEW_CHANNELS) fputs("too few channels are left\n", stderr);
     was_wrong = wrong;
+#endif
 }
 
 int main(void)

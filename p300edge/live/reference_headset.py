@@ -18,7 +18,7 @@ from p300edge.firmware_bridge.channel import Channel, Line
 from p300edge.firmware_bridge.headset_link import HeadsetLink
 from p300edge.firmware_bridge.protocol import MarkerEvent, NoteEvent, SampleEvent
 from p300edge.firmware_bridge.serial_line import SerialLine
-from p300edge.live.events import POLL_S, Event, LiveSource, Mark, Notice, Samples
+from p300edge.live.events import POLL_S, EndOfSelection, Event, LiveSource, Mark, Notice, Samples
 from p300edge.live.lsl import LslMarkers
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import COUNTS_PER_UV
@@ -56,6 +56,15 @@ class _Stretch:
     length: int = 0
 
 
+@dataclass(frozen=True)
+class _Relayed:
+    """A flash that the headset has yet to place, and how many selections had ended before it."""
+
+    mark: Mark
+    sent_s: float
+    n_ends: int
+
+
 class Headset:
     """Turns a headset's events into a source's, and connects again if the line is lost.
 
@@ -69,8 +78,9 @@ class Headset:
         self._open_line, self._name, self._now = open_line, name, now
         self._line, self._link = self._connect()
         self._is_lost = False
-        self._to_relay: deque[Mark] = deque()  # another thread may add to it
-        self._relayed: dict[tuple[int, int], tuple[Mark, float]] = {}
+        self._to_relay: deque[Mark | EndOfSelection] = deque()  # another thread may add to it
+        self._relayed: dict[tuple[int, int], _Relayed] = {}
+        self._n_ends = self._n_ends_told = 0
         self._stretches: deque[_Stretch] = deque(maxlen=1000)
         self._on_edge: bool | None = None
         self._count = 0
@@ -104,6 +114,8 @@ class Headset:
         for event in lsl.poll(unix_time=True) if lsl else ():
             if isinstance(event, Mark) and event.time is not None:
                 self._to_relay.append(replace(event, time=event.time + self._now() - time.time()))
+            elif isinstance(event, EndOfSelection):
+                self._to_relay.append(event)
             else:
                 events.append(event)
         if self._is_lost:
@@ -115,7 +127,9 @@ class Headset:
             self._is_lost = True
             self._line.close()
             return [*events, Notice(f"lost the headset at {self._name}; trying to connect again")]
-        return [*events, *self._translate(received), *self._unplaced()]
+        events += [*self._translate(received), *self._unplaced()]
+        n_ends = min((flash.n_ends for flash in self._relayed.values()), default=self._n_ends)
+        return [*events, *self._ends(n_ends)]
 
     def _reconnect(self) -> list[Event]:
         time.sleep(_RECONNECT_S)
@@ -133,16 +147,27 @@ class Headset:
     def _relay(self) -> None:
         while self._to_relay:
             mark = self._to_relay.popleft()
+            if isinstance(mark, EndOfSelection):
+                self._n_ends += 1
+                continue
             code = mark.code if mark.code is not None and 0 <= mark.code < _NO_CODE else _NO_CODE
             time_s = self._now() if mark.time is None else mark.time
-            self._relayed[self._link.flash(code, time_s), code] = mark, self._now()
+            display_us = self._link.flash(code, time_s)
+            self._relayed[display_us, code] = _Relayed(mark, self._now(), self._n_ends)
+
+    def _ends(self, n_ends: int) -> Iterator[Event]:
+        """The end of a selection waits for the flashes before it, which the headset holds."""
+        if n_ends > self._n_ends_told:
+            self._n_ends_told = n_ends
+            yield EndOfSelection()
 
     def _unplaced(self) -> Iterator[Event]:
         deadline_s = self._now() - _PLACED_WITHIN_S
-        for key, (mark, relayed_s) in list(self._relayed.items()):
-            if relayed_s < deadline_s:
+        for key, flash in list(self._relayed.items()):
+            if flash.sent_s < deadline_s:
                 del self._relayed[key]
-                yield Notice(f"lost a flash with code {mark.code}: the headset did not place it")
+                code = flash.mark.code
+                yield Notice(f"lost a flash with code {code}: the headset did not place it")
 
     def _translate(self, received: list[protocol.Event]) -> Iterator[Event]:
         samples: list[SampleEvent] = []
@@ -188,7 +213,9 @@ class Headset:
             yield Notice(f"the headset times the flashes by {timer}")
         for stretch in reversed(self._stretches):
             if (within := (marker.onset - stretch.theirs) % 2**32) < stretch.length:
-                own = Mark(None if marker.code == _NO_CODE else marker.code)
-                mark, _ = self._relayed.pop((marker.display_us, marker.code), (own, 0))
+                mark = Mark(None if marker.code == _NO_CODE else marker.code)
+                if flash := self._relayed.pop((marker.display_us, marker.code), None):
+                    mark = flash.mark
+                    yield from self._ends(flash.n_ends)
                 yield replace(mark, sample=stretch.ours + within, time=None)
                 return

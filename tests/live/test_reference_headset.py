@@ -1,6 +1,8 @@
 """The host's side of a bad line. `test_rp2040.py` has the source against the real firmware."""
 
 import struct
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import pytest
 from p300edge.firmware_bridge.framing import FrameReader, frame
 from p300edge.firmware_bridge.protocol import MISSING, REPLY_HEADER, REQUEST_HEADER, Command
 from p300edge.live import reference_headset
-from p300edge.live.events import Mark, Notice, Samples
+from p300edge.live.events import EndOfSelection, Mark, Notice, Samples
 from p300edge.live.reference_headset import Headset
 from p300edge.runtime import P300EdgeError
 
@@ -92,6 +94,24 @@ def test_a_relayed_flash_comes_back_whole_or_is_reported_lost(wired):
     clock[0] += 4
     (notice,) = next(source.polls)
     assert "lost a flash with code 4" in notice.text
+
+
+@pytest.mark.parametrize(
+    ("placed", "wait_s", "order"),
+    [([0, 1], 0, "12."), ([0, 1, 2], 0, "12.3"), ([0, 2], 0, "1.3"), ([0], 4, "1.")],
+)
+def test_the_end_of_a_selection_keeps_its_place_among_the_flashes(placed, wait_s, order):
+    marks = [Mark(code, time=time.time()) for code in (1, 2, 3)]
+    line, clock, sent = Scripted(), [100.0], [[*marks[:2], EndOfSelection(), marks[2]], [], []]
+    lsl = SimpleNamespace(poll=lambda unix_time: sent.pop(0))
+    polls = Headset(lambda: line, "COM3", lambda: clock[0]).source(lsl).polls
+    events = next(polls)
+    line.report(samples(0, 1, 2), *(marker(n, *line.flashes[n]) for n in placed))
+    events += next(polls)
+    clock[0] += wait_s
+    events += next(polls)
+    told = of_kind(Mark | EndOfSelection, events)
+    assert "".join(str(getattr(event, "code", ".")) for event in told) == order
 
 
 def test_it_connects_again_and_goes_on_after_a_gap(wired):

@@ -76,6 +76,7 @@ class Simulator:
         return cls(bundle.path, core, bundle.prefix)
 
     def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        """Runs each epoch on the core."""
         logits = [self._model.call(*self._run_call(epoch)) for epoch in epochs]
         return np.array(logits, np.uint32).astype(np.int8)
 

@@ -117,7 +117,8 @@ def train(sitting: Sitting, header: Path, plan: TrainingPlan) -> Bundle:
         finally:
             given_up.set()
     bundle = training.result()
-    sitting.suggest("The detector is kept. To use it again", "spell", bundle.path)
+    again = "The detector is kept. To use it again, with the same source, pace and picture"
+    sitting.suggest(again, "spell", bundle.path)
     return bundle
 
 

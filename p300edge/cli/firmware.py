@@ -30,7 +30,12 @@ def firmware(
     """Write the firmware library and the reference headset, or upload weights to a board."""
     from p300edge.firmware_bridge.connect import upload_weights
     from p300edge.firmware_bridge.headset_settings import headset_obstacle
-    from p300edge.firmware_bridge.package import HEADSET_FOLDER, IMAGE, write_package
+    from p300edge.firmware_bridge.package import (
+        HEADSET_FOLDER,
+        IMAGE,
+        reports_electrodes,
+        write_package,
+    )
     from p300edge.runtime.bundle import Bundle
 
     if upload is not None and out is not None:
@@ -51,6 +56,11 @@ def firmware(
         named = bundle.resolve() if bundle.name in ("", "..") else bundle
         out = named.with_name(f"{named.name}-firmware")
     write_package(opened, out)
+    if not reports_electrodes(opened):
+        warn(
+            "the bundle's C cannot report a bad electrode, a lead that is off or a wrong rate; "
+            f"renew it with: p300edge export --int8 --from {bundle} --out NEW"
+        )
     print(f"CMake target and Arduino library: {out}")
     if obstacle := headset_obstacle(opened):
         note(f"the RP2040 headset is left out: {obstacle}")

@@ -62,6 +62,11 @@ def write_library(bundle: Bundle, folder: Path) -> None:
             copy_source(source, folder / name, bundle.prefix, values)
 
 
+def reports_electrodes(bundle: Bundle) -> bool:
+    """Whether the bundle's own C has the calls for bad electrodes, lead-off and the clock."""
+    return b"_STREAM_API" in bundle.file(f"{C_FOLDER}/{bundle.prefix}_stream.h").read_bytes()
+
+
 def build_reference(bundle: Bundle, folder: Path, core: str = "cortex-m4") -> Path:
     """Writes the library and links it for mps2-an386. Returns the ELF file."""
     write_library(bundle, folder)

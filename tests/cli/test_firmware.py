@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
 from tests.boards import qemu_board, small_bundle
@@ -65,3 +68,9 @@ def test_it_says_why_a_bundle_gets_no_headset(tmp_path):
     outcome = p300edge("firmware", small_bundle(tmp_path / "anna", 33).path)
     assert "headset is left out: it has over 32 channels" in outcome.stderr
     assert {path.name for path in (tmp_path / "anna-firmware/extras").glob("*/")} == {"mps2-an386"}
+
+
+def test_it_warns_of_a_bundle_whose_c_ignores_lead_off(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures/format1/bundle.zip", tmp_path / "a")
+    outcome = p300edge("firmware", tmp_path / "a")
+    assert (outcome.status, "cannot report a bad electrode" in outcome.stderr) == (0, True)

@@ -144,6 +144,14 @@ def test_a_file_that_disagrees_on_a_size_does_not_link(objects, library, system_
     assert f"undefined reference to `{struct}_init" in link(f"#define {size}").stderr
 
 
+def test_the_manual_gives_the_size_of_a_stream(bundle, system_tool):
+    manual = (HERE.parents[1] / "docs/firmware.md").read_text("utf-8")
+    (size,) = re.findall(r"`sizeof\(p300_stream\)` is ([\d,]+) bytes", manual)
+    check = f'_Static_assert(sizeof(p300_stream) == {size.replace(",", "")}, "docs/firmware.md");'
+    header = ("-include", bundle / "c/p300_stream.h")
+    run(system_tool("gcc"), *header, "-fsyntax-only", "-xc", "-", stdin=check.encode())
+
+
 def test_the_sources_compile_as_one_cpp_file(library, system_tool):
     sources = [path for path in library.glob("src/*.c") if path.name != "p300_weights.c"]
     unit = "".join(f'#include "{path}"\n' for path in sources).encode()

@@ -1,3 +1,3 @@
 """From an EEG calibration recording to a verified int8 P300 detector for wearables."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

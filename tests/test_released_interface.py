@@ -22,6 +22,11 @@ MODULE_FLAGS = {
     "p300edge.benchmarks.spelling": "",
     "p300edge.benchmarks.streaming": "--hours",
 }
+# These defaults gave wrong results: recordings that share a name are scaled as one person's.
+CORRECTED_DEFAULTS = {
+    (f"p300edge.pipeline.{function}", "name"): "None"
+    for function in ("from_array", "from_epochs", "from_mne")
+}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -39,7 +44,8 @@ def test_every_python_name_keeps_its_arguments(released):
     now = surface.python_api()
     assert [name for name in released["python"] if name not in now] == []
     for name, arguments in released["python"].items():
-        for argument, (position, default) in arguments.items():
+        for argument, (position, then) in arguments.items():
+            default = CORRECTED_DEFAULTS.get((name, argument), then)
             assert argument in now[name], f"{name}({argument})"
             assert position in (None, now[name][argument][0]), f"{name}({argument}) moved"
             assert default in ("required", now[name][argument][1]), f"{name}({argument})'s default"

@@ -21,15 +21,18 @@ from p300edge.train.checkpoint import CHECKPOINT_FILE
 
 
 def job_keys(jobs: Sequence[FitJob]) -> list[str | None]:
-    """None for a user's own module, which could change without this knowing."""
+    """None where the model or teacher is a user's own module, which could change unnoticed."""
     split_digest = lru_cache(1)(_split_digest)
 
-    def key(job: FitJob) -> str:
-        settings = replace(job.settings, teacher=_teacher_identity(job.settings.teacher))
+    def key(job: FitJob) -> str | None:
+        teacher = job.settings.teacher
+        if not isinstance(job.settings.model, str) or callable(teacher):
+            return None
+        settings = replace(job.settings, teacher=_teacher_identity(teacher))
         identity = (code_version(), settings, job.precisions, split_digest(job.split))
         return hashlib.sha256(repr(identity).encode()).hexdigest()
 
-    return [key(job) if isinstance(job.settings.model, str) else None for job in jobs]
+    return [key(job) for job in jobs]
 
 
 def _teacher_identity(teacher: str | Path | None) -> str | None:

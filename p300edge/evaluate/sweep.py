@@ -58,12 +58,12 @@ def run_sweep(
 
 
 def _work(index: int, job: FitJob, version: str) -> _Finished:
-    if code_version() != version:
-        raise P300EdgeError(
-            "a worker has another version of p300edge or of its libraries; "
-            "install the same ones on every worker, and restart them"
-        )
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME:  # also for the version: CPython's parser may fail in two threads at once
+        if code_version() != version:
+            raise P300EdgeError(
+                "a worker has another version of p300edge or of its libraries; "
+                "install the same ones on every worker, and restart them"
+            )
         return index, run_job(job)
 
 

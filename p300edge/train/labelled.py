@@ -47,14 +47,14 @@ class Fitted:
 
     Attributes:
         inputs: float32 (n, channels, samples): flashes and other windows, shuffled, for QAT.
-        teacher: From recordings to the log-odds of their flashes, if there was a teacher.
+        teacher: What the network learnt from, if anything but labels.
         notes: For the user to see.
         inferred: What stood in for labels, with `infer_labels`.
     """
 
     checkpoint: Checkpoint
     inputs: np.ndarray
-    teacher: Callable[[Sequence[Recording]], np.ndarray] | None
+    teacher: Teacher | None
     notes: tuple[str, ...]
     inferred: Inference | None = None
 

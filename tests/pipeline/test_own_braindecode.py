@@ -90,7 +90,7 @@ def test_a_trained_eegnet_keeps_its_function_on_real_epochs(real_data, tmp_path)
 @pytest.mark.parametrize("name", ["EEGTCNet", "EEGInceptionERP"])
 def test_a_trained_model_reaches_int8(name, simulated, tmp_path):
     epochs, labels = simulated
-    module = trained(SMALL[name], epochs, labels, 5)
+    module = trained(SMALL[name], epochs, labels, 60)
     bundle = export_trained(module, epochs, rate_hz=62.5, out=tmp_path, max_steps=3)
     assert np.corrcoef(*both_logits(module, bundle, epochs, 62.5))[0, 1] > 0.99
     assert_identical_on_every_exact_engine(bundle, epochs[:8])

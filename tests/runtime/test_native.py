@@ -75,7 +75,7 @@ def test_a_bundle_exported_again_to_the_same_path_runs_its_new_code(copy):
 
 def test_it_loads_on_a_system_without_memory_files(written, monkeypatch):
     monkeypatch.delattr(native.os, "memfd_create", raising=False)
-    native._load_copy.cache_clear()
+    native.load_library.cache_clear()
     np.testing.assert_array_equal(native_engine(written)(EPOCHS), LOGITS)
 
 

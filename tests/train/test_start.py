@@ -66,7 +66,7 @@ def test_every_shape_is_kept_whatever_the_recipe():
     [
         (SESSION, {"model": "bcnn"}, "holds a sepconv1d, not a bcnn"),
         (SESSION, {"filters": 2}, "--filters would change"),
-        (SESSION, {"window_s": 0.5, "max_channels": 2}, "--max-channels and --window would"),
+        (SESSION, {"window_s": 0.5, "max_channels": 2}, "channels, and window_s= or --window"),
         (SESSION, {"band_hz": (2.0, 9.0)}, "--band would change"),
         (SESSION, {"common_average": True}, "--common-average would change"),
         (bump_recording(channels=2), {}, "does not match the model: it has no channel E2"),

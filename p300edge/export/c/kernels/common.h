@@ -30,6 +30,23 @@ typedef char p300edge_needs_a_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
 #define P300EDGE_INLINE static inline
 #endif
 
+/* Of sizes, which an optimiser knows. Without one, a Cortex-M0 would need a library to divide. */
+P300EDGE_INLINE int p300edge_quotient(int size, int by)
+{
+#ifdef __OPTIMIZE__
+    return size / by;
+#else
+    int quotient = 0;
+    for (; size >= by; size -= by) quotient++;
+    return quotient;
+#endif
+}
+
+P300EDGE_INLINE int p300edge_remainder(int size, int by)
+{
+    return size - p300edge_quotient(size, by) * by;
+}
+
 #ifdef __GNUC__
 /* Each step gets the registers to itself, and its own line in a profile. */
 #define P300EDGE_STEP static __attribute__((noinline))

@@ -41,7 +41,7 @@ typedef struct {
 P300EDGE_INLINE int p300edge_pools_tiles(const p300edge_depthwise_layer *layer)
 {
     return layer->pool.size == layer->pool.stride &&
-           P300EDGE_ROW_TILE(layer) % layer->pool.size == 0;
+           p300edge_remainder(P300EDGE_ROW_TILE(layer), layer->pool.size) == 0;
 }
 
 /* What a row needs only between its tiles. */
@@ -70,10 +70,10 @@ P300EDGE_INLINE void p300edge_depthwise_tile(const p300edge_depthwise_layer *lay
     P300EDGE_UNROLL
     for (int t = 0; t < count; t++) {
         const int32_t value = pool->has_table ? table[q[t]] : q[t];
-        total = t % pool->size ? p300edge_pool_in(pool, total, value) : value;
+        total = p300edge_remainder(t, pool->size) ? p300edge_pool_in(pool, total, value) : value;
         if (!p300edge_pools_tiles(layer)) y[t] = (int8_t)value;
-        else if ((t + 1) % pool->size == 0)
-            y[t / pool->size * pool->channels] =
+        else if (p300edge_remainder(t + 1, pool->size) == 0)
+            y[p300edge_quotient(t, pool->size) * pool->channels] =
                 (int8_t)(pool->is_max ? total : p300edge_average(pool, total));
     }
 }
@@ -83,7 +83,8 @@ P300EDGE_INLINE void p300edge_filter_row(const p300edge_depthwise_layer *layer, 
                                          int8_t *column, const int16_t *weight,
                                          const p300edge_row *row)
 {
-    const int tile = P300EDGE_ROW_TILE(layer), tiles = layer->positions / tile;
+    const int tile = P300EDGE_ROW_TILE(layer), tiles = p300edge_quotient(layer->positions, tile);
+    const int left = layer->positions - tiles * tile;
     const int is_direct = p300edge_pools_tiles(layer);
     const p300edge_sample *x = (const p300edge_sample *)(void *)scratch;
     const int filled = layer->before + layer->samples;
@@ -95,13 +96,13 @@ P300EDGE_INLINE void p300edge_filter_row(const p300edge_depthwise_layer *layer, 
             P300EDGE_PIN(x);
             p300edge_depthwise_tile(layer, tile, x, filled, y, weight, row);
             x += tile * layer->stride;
-            y += is_direct ? tile / layer->pool.size * layer->pool.channels : tile;
+            y += is_direct ? p300edge_quotient(tile, layer->pool.size) * layer->pool.channels : tile;
             P300EDGE_PIN(y);
         } while (tiles > 1 && x != row->end);
     }
-    if (layer->positions % tile)
-        p300edge_depthwise_tile(layer, layer->positions % tile, x,
-                                filled - tiles * tile * layer->stride, y, weight, row);
+    if (left)
+        p300edge_depthwise_tile(layer, left, x, filled - tiles * tile * layer->stride, y, weight,
+                                row);
     if (!is_direct)
         p300edge_pool_channel(&layer->pool, scratch + layer->line_at, 1, column, 0, 0);
 }
@@ -112,7 +113,8 @@ P300EDGE_INLINE void p300edge_depthwise(const p300edge_depthwise_layer *layer, c
 {
     p300edge_zero(scratch, 2 * layer->before);
     p300edge_zero(scratch + 2 * (layer->before + layer->samples), 2 * layer->after);
-    const int in_tiles = layer->positions - layer->positions % P300EDGE_ROW_TILE(layer);
+    const int tile = P300EDGE_ROW_TILE(layer);
+    const int in_tiles = p300edge_quotient(layer->positions, tile) * tile;
     p300edge_sample *const samples = (p300edge_sample *)(void *)scratch;
     p300edge_row row;
     const int32_t *P300EDGE_IN_MEMORY const last = rescale + layer->pool.channels * P300EDGE_RECORD;

@@ -65,12 +65,14 @@ def by_labels(
     fitted, held = validation_split(flashes, 0.2 if len(flashes) < MANY_FLASHES else 0.05)
     fitted = fitted.at_most(MAX_VALUES // fitted.epoch_values)
     epochs, wanted = fitted.cut(), fitted.belief.astype(np.float64)
+    most = recipe.steps
     if distilled is not None:
+        most = recipe.label_steps or most
         # So many labels would teach it to lean on differences that are finer than an int8 step.
         step = np.float32(flashes.front_end.scale)
         epochs = np.rint(epochs / step) * step
         wanted += _TEACHER_SHARE * (distilled.probability(network_logits(module, epochs)) - wanted)
-    steps = min(recipe.steps, math.ceil(len(fitted) / _FLASHES_PER_STEP))
+    steps = min(most, math.ceil(len(fitted) / _FLASHES_PER_STEP))
     learn_labels(module, epochs, wanted, replace(recipe, steps=steps), progress)
     return _calibrate(module, held, flashes)
 

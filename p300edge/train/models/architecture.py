@@ -35,15 +35,20 @@ class DefaultRecipe:
     """The length and the peak learning rate of the default recipe's one cycle.
 
     `initialise` sets a new network's first weights, where PyTorch's own are a poor start.
+    `label_steps` is the most that a second cycle on thousands of labels takes, if not `steps`.
     """
 
     steps: int = 1500
     learning_rate: float = 0.02
     initialise: Callable[[nn.Module], None] | None = None
+    label_steps: int | None = None
 
     def capped(self, max_steps: int | None) -> DefaultRecipe:
         """With at most this many steps, if there is a limit."""
-        return replace(self, steps=min(self.steps, max_steps or self.steps))
+        if not max_steps:
+            return self
+        label_steps = self.label_steps and min(self.label_steps, max_steps)
+        return replace(self, steps=min(self.steps, max_steps), label_steps=label_steps)
 
 
 def _paper_sizes(rate_hz: float, samples: int) -> dict[str, int]:

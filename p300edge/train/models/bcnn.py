@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from torch import Tensor, nn
 
 from p300edge.train.models.architecture import Architecture, PaperRecipe
@@ -29,4 +31,5 @@ BCNN_ARCHITECTURE = Architecture(
     # The paper's text gives two passes, the second slower. These rates and the batch are ours.
     paper_recipe=PaperRecipe(passes=2, batch_size=32, learning_rate=0.02, pass_decay=0.1),
     default_sizes=SEPCONV1D.default_sizes,
+    default_recipe=replace(SEPCONV1D.default_recipe, initialise=None),
 )

@@ -51,5 +51,5 @@ SEPCONV1D = Architecture(
     build=SepConv1D,
     paper_recipe=PaperRecipe(passes=200, batch_size=256, patience=50),
     default_sizes=sepconv_sizes,
-    default_recipe=DefaultRecipe(initialise=pass_through),
+    default_recipe=DefaultRecipe(initialise=pass_through, label_steps=4500),
 )

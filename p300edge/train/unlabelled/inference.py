@@ -25,6 +25,7 @@ from p300edge.train.unlabelled.selections import LEAST_FLASHES, Selections, find
 _PHASE = "inferring labels"
 _LEAST_SHUFFLES, _MOST_SHUFFLES = 20, 199  # so noise passes for a response once in 200 times
 _CLEAR_SPREADS = 4
+_LEAST_POWER = 0.7  # of the posterior that is shown
 _LEAST_TRUST = 0.15  # with less, a flash's evidence would round to nothing
 
 
@@ -131,6 +132,10 @@ def _describe(
     choices: np.ndarray,
     sureness: float,
 ) -> tuple[InferredSelection, ...]:
+    # The chains take the response as known, which makes them too sure of a few selections.
+    power = max(_LEAST_POWER, len(selections) / (len(selections) + 2))
+    posterior = posterior.astype(np.float64) ** power
+    posterior /= posterior.sum(axis=1, keepdims=True)
     posterior = sureness * posterior + (1 - sureness) * np.exp(selections.log_prior)
     names, sizes = (*selections.symbols, None), np.bincount(selections.selection)
     return tuple(

@@ -6,6 +6,7 @@ from p300edge.data.options import ReadOptions
 from p300edge.data.read import read_recordings
 from p300edge.data.simulator import simulate_speller
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.train.frontend.filtering import cut_epochs, filter_signal
 
 
 def write_muse_csv(recording, path):
@@ -110,3 +111,9 @@ def assert_survives_damage(path, rounds=60, reach=None):
             assert "\n" not in str(error)
             refused += 1
     assert refused
+
+
+def float_epochs(front_end, recording):
+    """Every flash's epoch as the float model takes it."""
+    levels = filter_signal(front_end, recording.signal_uv)
+    return cut_epochs(front_end, levels, recording.flashes.onset, front_end.to_float)

@@ -19,8 +19,8 @@ from p300edge.report.page import repetitions_needed
 from p300edge.report.responses import average_responses
 from p300edge.runtime.bundle import Bundle
 from p300edge.train.frontend.design import design_front_end
-from p300edge.train.frontend.filtering import float_epochs
 from p300edge.train.saliency import saliency
+from tests.recordings import float_epochs
 
 
 class Page(HTMLParser):
@@ -96,7 +96,7 @@ def test_markup_in_a_name_stays_text_and_chance_is_called_so(tmp_path):
 def test_signed_r_squared_is_pearsons():
     source = simulate_speller(text="ABC")
     front_end = design_front_end([source], decimation=8)
-    r = pearsonr(float_epochs(front_end, [source])[:, 4, 10], source.flashes.label).statistic
+    r = pearsonr(float_epochs(front_end, source)[:, 4, 10], source.flashes.label).statistic
     assert average_responses(front_end, [source]).signed_r2[4, 10] == pytest.approx(
         r * abs(r), 1e-4
     )

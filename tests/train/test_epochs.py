@@ -5,11 +5,11 @@ import pytest
 
 from p300edge.train.calibrate import folds, validation_split
 from p300edge.train.epochs import training_epochs
-from p300edge.train.frontend.filtering import float_epochs
 from p300edge.train.frontend.planning import for_wearer, plan_front_end
 from p300edge.train.settings import TrainSettings
 from p300edge.train.transfer import draw_transfer
 from tests.calibrations import bump_recording
+from tests.recordings import float_epochs
 
 
 def epochs_of(*recordings):
@@ -24,7 +24,7 @@ def samples_of(epochs):
 def test_training_sees_the_epochs_that_scoring_will():
     recording = bump_recording()
     epochs = epochs_of(recording)
-    np.testing.assert_array_equal(epochs.cut(), float_epochs(epochs.front_end, [recording]))
+    np.testing.assert_array_equal(epochs.cut(), float_epochs(epochs.front_end, recording))
 
 
 def test_pooled_people_are_each_scaled_by_their_own_signal():

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from p300edge import runtime, toolchain
-from p300edge.data.recording import Recording
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.flags import GAP, LATE, NAMES, TRUNCATED
 from p300edge.runtime.frontend import Filter, FrontEnd, equal_shares
@@ -133,26 +132,3 @@ def cut_epochs(
     epochs = convert(levels.take(rows, axis=0, mode="clip"))
     epochs[(rows < 0) | (rows >= len(levels))] = 0
     return np.ascontiguousarray(epochs.transpose(0, 2, 1))
-
-
-def float_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> np.ndarray:
-    """Every flash's epoch as the float model takes it: float32 (n, channels, samples)."""
-    return _all_epochs(front_end, recordings, front_end.to_float)
-
-
-def int8_epochs(front_end: FrontEnd, recordings: Sequence[Recording]) -> np.ndarray:
-    """Every flash's epoch as the integer graph takes it: int8 (n, channels, samples)."""
-    return _all_epochs(front_end, recordings, front_end.to_int8)
-
-
-def _all_epochs(
-    front_end: FrontEnd,
-    recordings: Sequence[Recording],
-    convert: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    return np.concatenate(
-        [
-            cut_epochs(front_end, filter_signal(front_end, r.signal_uv), r.flashes.onset, convert)
-            for r in recordings
-        ]
-    )

@@ -23,6 +23,8 @@ PROBE = "probe"
 # Another processor rounds its floats otherwise, and in int8 that can move a weight by a step.
 _TOLERANCE = {FLOAT: 0.002, TEACHER: 0.002, INT8: 0.01}
 _SHARE_OF_STEPS = 100  # a probe takes one step for so many of the recipe's
+# A bias ahead of a batch norm has only rounding for a gradient, and shows until the norm settles.
+_OWN_SHARES = {"shallowconvnet": 16}
 _RATE_HZ, _SPAN, _ITEMS, _FLASHES = 64, 52, 4, 40
 
 
@@ -47,7 +49,8 @@ def has_moved(now: Sequence[Row], before: Sequence[Row]) -> bool:
 def _job(model: str, split: Split) -> FitJob:
     settings = plan.settings_of(model, 0)
     if architecture := ARCHITECTURES.get(str(settings.model)):
-        settings = replace(settings, max_steps=architecture.default_recipe.steps // _SHARE_OF_STEPS)
+        share = _OWN_SHARES.get(model, _SHARE_OF_STEPS)
+        settings = replace(settings, max_steps=architecture.default_recipe.steps // share)
     return FitJob(model, settings, (FLOAT, INT8, TEACHER), split)
 
 

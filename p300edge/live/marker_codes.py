@@ -6,7 +6,13 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from p300edge.data.labels.marker_streams import GroupFlash, HeldMarkers, group_flash
+from p300edge.data.labels.marker_streams import (
+    AT_REST,
+    MERGED_NOTE,
+    GroupFlash,
+    HeldMarkers,
+    group_flash,
+)
 from p300edge.data.labels.markers import (
     could_be_flash,
     is_meant,
@@ -54,7 +60,7 @@ class MarkerCodes:
         for text, time in zip(map(marker_text, markers), times_s, strict=True):
             if not self._held.begins(text, time):
                 if self._held.merged:
-                    events += self._once("markers that repeat the one a period before are merged")
+                    events += self._once(MERGED_NOTE)
                 continue
             if group := group_flash(text):
                 events += self._groups.marks(group, time)
@@ -62,7 +68,7 @@ class MarkerCodes:
                 events.append(EndOfSelection())
             elif self._is_flash(text):
                 self._add(Mark(_code(text), time=time), events)
-            elif text not in ("0", "", "nan"):
+            elif text not in AT_REST:
                 events += self._once(f"the marker {text[:60]!r} is not taken for a flash")
         if more and self._last is not earlier and self._last.code is None:
             at = events.index(self._last)

@@ -6,8 +6,10 @@ import math
 import re
 from typing import NamedTuple
 
+AT_REST = ("0", "", "nan")
+MERGED_NOTE = "markers that repeat the one a period before are merged"
+
 _GROUP = re.compile(r"p300,[sm],([0-9]{1,4}),(-?[0-9]{1,4})((?:,[0-9]{1,4})+)", re.IGNORECASE)
-_REST = ("0", "", "nan")
 _SLACK_S = 0.02  # by which a step may differ from the period, until the stream has kept it
 _JITTER_S = 0.05  # of the stamps of a stream that really sends at its rate
 _UNIX_S, _UNIX_MS = 1e9, 1e11
@@ -56,9 +58,9 @@ class HeldMarkers:
         slack_s = min(self._period_s / 2, _SLACK_S) + _JITTER_S * self._is_sampled
         early_s = self._period_s if step_s < _SLACK_S else slack_s  # a chunk comes all at once
         follows = -early_s <= step_s - self._period_s <= slack_s
-        held = follows and (marker == self._marker or marker in _REST)
+        held = follows and (marker == self._marker or marker in AT_REST)
         self._marker, self._time_s, self._is_sampled = marker, time_s, follows
-        self.merged += held and marker not in _REST
+        self.merged += held and marker not in AT_REST
         return not held
 
 

@@ -17,7 +17,7 @@ from p300edge.data.labels.events import (
     level_events,
     listed_events,
 )
-from p300edge.data.labels.marker_streams import HeldMarkers, is_unix_time, stamp_unit_s
+from p300edge.data.labels.marker_streams import MERGED_NOTE, HeldMarkers, is_unix_time, stamp_unit_s
 from p300edge.data.labels.markers import marker_text
 from p300edge.data.readers.bci_essentials import with_group_flashes
 from p300edge.data.readers.columns import column_events
@@ -179,8 +179,7 @@ def _marker_events(stream: Stream) -> tuple[Events, np.ndarray]:
 
 
 def _merged(events: Events, count: int) -> Events:
-    note = f"{count} markers that repeat the one a period before are merged"
-    return replace(events, notes=(note,) * (count > 0))
+    return replace(events, notes=(f"{count} {MERGED_NOTE}",) * (count > 0))
 
 
 def _keeps_its_rate(stream: Stream) -> bool:

@@ -10,6 +10,7 @@ from typer import Option
 from p300edge.cli.console import note, warn
 from p300edge.cli.options import BundleArgument
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.shell import quoted
 
 
 def firmware(
@@ -59,7 +60,7 @@ def firmware(
     if not reports_electrodes(opened):
         warn(
             "the bundle's C cannot report a bad electrode, a lead that is off or a wrong rate; "
-            f"renew it with: p300edge export --int8 --from {bundle} --out NEW"
+            f"renew it with: p300edge export --int8 --from {quoted(bundle)} --out NEW"
         )
     print(f"CMake target and Arduino library: {out}")
     if obstacle := headset_obstacle(opened):

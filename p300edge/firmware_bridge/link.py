@@ -15,6 +15,7 @@ from p300edge.firmware_bridge.protocol import Command, Status
 from p300edge.firmware_bridge.selftest import self_test_crc
 from p300edge.runtime.bundle import WEIGHTS, Bundle
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.shell import quoted
 
 _T = TypeVar("_T")
 _BLOB_HEADER = struct.Struct("<4sIIII")  # magic, version, fingerprint, bytes, CRC
@@ -186,7 +187,7 @@ class Link:
         if reply.weights_crc != self._weights_crc:
             raise P300EdgeError(
                 f"{self.name} runs other weights than {self.bundle.path}; upload them with: "
-                f"p300edge firmware {self.bundle.path} --upload {self.name}"
+                f"p300edge firmware {quoted(self.bundle.path)} --upload {quoted(self.name)}"
             )
         return self._payload(command, reply)
 

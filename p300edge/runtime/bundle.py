@@ -14,6 +14,7 @@ from p300edge.runtime.codec import decode
 from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.frontend import FrontEnd
 from p300edge.runtime.graph import Graph
+from p300edge.runtime.shell import quoted
 
 FORMAT = "p300edge bundle"
 FORMAT_VERSION = 2
@@ -101,7 +102,7 @@ class Bundle:
         if self.graph is None:
             raise P300EdgeError(
                 f"{self.path} holds only a float model; use the float engine, "
-                f"or quantize it with: p300edge export --int8 --from {self.path}"
+                f"or quantize it with: p300edge export --int8 --from {quoted(self.path)}"
             )
         return self.graph
 

@@ -17,6 +17,7 @@ from p300edge.runtime.errors import P300EdgeError
 from p300edge.runtime.evidence import flash_evidence
 from p300edge.runtime.flags import GAP, flag_text
 from p300edge.runtime.flash import Flash
+from p300edge.runtime.shell import quoted
 from p300edge.runtime.streaming.arguments import (
     as_samples,
     as_seconds,
@@ -309,7 +310,7 @@ def _check_streams(bundle: Bundle, engine: str) -> None:
     if bundle.graph is None:
         raise P300EdgeError(
             f"{bundle.path} holds only a float model, and streaming needs int8; "
-            f"quantize it with: p300edge export --int8 --from {bundle.path}"
+            f"quantize it with: p300edge export --int8 --from {quoted(bundle.path)}"
         )
     if bundle.front_end.band_hz is None:
         raise P300EdgeError(

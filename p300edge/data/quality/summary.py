@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import shlex
-import subprocess
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +10,7 @@ from p300edge.data.options import ReadOptions
 from p300edge.data.quality.calibration_warnings import artefact_warning, swap_warning
 from p300edge.data.quality.electrodes import ChannelQuality, channel_quality
 from p300edge.data.recording import UNKNOWN, Recording
+from p300edge.runtime.shell import quoted
 
 
 @dataclass(frozen=True)
@@ -109,9 +107,4 @@ def _flags(options: ReadOptions, choose_markers: bool) -> str:
         ("--unit", options.unit),
         ("--rate", options.rate_hz and f"{options.rate_hz:g}"),
     ]
-    return " ".join(f"{flag} {_quoted(str(value))}" for flag, value in flags if value)
-
-
-def _quoted(value: str) -> str:
-    """For the user's shell: that of Windows passes single quotes on."""
-    return subprocess.list2cmdline([value]) if os.name == "nt" else shlex.quote(value)
+    return " ".join(f"{flag} {quoted(str(value))}" for flag, value in flags if value)

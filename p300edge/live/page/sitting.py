@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import shlex
-import subprocess
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -25,6 +22,7 @@ from p300edge.live.page.server import Departure, PageEvent, PageServer, TimedFla
 from p300edge.live.recorder import Recorder, ShownMark
 from p300edge.live.wearer import SimulatedWearer
 from p300edge.runtime.errors import P300EdgeError
+from p300edge.runtime.shell import quoted
 
 Consumer = Callable[[list[Event]], None]
 
@@ -164,8 +162,7 @@ class Sitting:
 
     def suggest(self, purpose: str, *arguments: object) -> None:
         """Put a p300edge command in the summary, quoted for this system's shell."""
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        self.summary.append(f"{purpose}: {join(['p300edge', *map(str, arguments)])}")
+        self.summary.append(f"{purpose}: p300edge {quoted(*arguments)}")
 
     def notify(self, text: str) -> None:
         """Tell the page and the terminal."""
